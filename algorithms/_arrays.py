@@ -9,6 +9,7 @@ from ._errors import InputError
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Integers: TypeAlias = NDArray[np.integer[Any]]
+Real: TypeAlias = float | np.floating[Any]
 Flags: TypeAlias = NDArray[np.bool_]
 
 

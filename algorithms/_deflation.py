@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._arrays import Floats
-from ._cca import autocorrelation_rotation, lag_in_samples
+from ._cca import lag_in_samples
+from ._eigen import eigen
 from ._errors import InputError
-from ._moments import aligned_empty, centred_moments
+from ._kernel import aligned_empty
+from ._moments import centred_moments
 from ._separation import Request, Separation
 from ._sweeps import aim, climb_angles, sweep_pairs
-from ._whitening import Whitening, whitening_of
+from ._whitening import Whitening, whitening_along
 
 LAG_S = 0.022
 ALPHA = 8.0
@@ -48,43 +50,47 @@ def deflate(
 
     With `newest`, the last source is not deflated but is the one that has grown most in that many last samples.
     """
-    whitening = whitening_of(window.covariance, max_rank)
-    count = min(count or whitening.rank, whitening.rank)
-    deflated = count - 1 if newest and 1 < count < whitening.rank else count
-    lagged = whitening.whitener @ window.lagged @ whitening.whitener.T
+    whitening = whitening_along(*eigen(window.covariance), max_rank)
+    whitener, rank = whitening.whitener, whitening.rank
+    count = min(count or rank, rank)
+    deflated = count - 1 if newest and 1 < count < rank else count
+    lagged = whitener.dot(window.lagged).dot(whitener.T)
     targets = _targets(start, whitening)[:deflated]
-    from_identity = isinstance(start, str) and start == "identity"
-    rotation = np.eye(whitening.rank) if from_identity else autocorrelation_rotation(lagged)
+    if isinstance(start, str) and start == "identity":
+        rotation = np.eye(rank)
+    else:
+        autocorrelations, rotation = eigen(lagged)
+        lagged = np.diag(autocorrelations)
     if isinstance(plan, int):
         if len(targets):
             rotation = np.ascontiguousarray(np.linalg.qr(targets.T, "complete")[0].T)
-        white = _project(window, whitening.whitener)
+        white, means = _project(window, whitener)
+        white -= means[:, None]
         iterations, converged = climb_angles(white, rotation, deflated, plan)
         white = rotation.astype(np.float32) @ white
     else:
-        lagged = rotation @ lagged @ rotation.T
         aim(lagged, rotation, targets)
-        white = _project(window, rotation @ whitening.whitener)
-        iterations, converged = sweep_pairs(white, lagged, rotation, deflated, plan)
+        white, means = _project(window, rotation.dot(whitener))
+        iterations, converged = sweep_pairs(white, means, lagged, rotation, deflated, plan)
     if deflated < count:
         shares = _grown_most(white[deflated:, -newest:])
-        white[deflated], rotation[deflated] = shares @ white[deflated:], shares @ rotation[deflated:]
+        white[deflated] = shares.astype(np.float32).dot(white[deflated:])
+        rotation[deflated] = shares.dot(rotation[deflated:])
     rows = rotation[:count]
-    return Separation(white[:count], whitening.dewhitener @ rows.T, rows @ whitening.whitener, converged, iterations)
+    return Separation(white[:count], whitening.dewhitener.dot(rows.T), rows.dot(whitener), converged, iterations)
 
 
 def _grown_most(white: Floats) -> Floats:
     """The direction with most power that lasts for 3 samples, which muscle's does not."""
     lagged = white[:, 3:] @ white[:, :-3].T
-    return np.linalg.eigh(lagged + lagged.T)[1][:, -1]
+    return eigen(lagged + lagged.T)[1][0]
 
 
-def _project(window: Window, filters: Floats) -> Floats:
+def _project(window: Window, filters: Floats) -> tuple[Floats, Floats]:
+    """The filters' outputs and their means, in float32."""
     projected = aligned_empty(len(filters), window.samples.shape[1], np.float32)
     np.matmul(filters.astype(np.float32), window.samples, out=projected)
-    if window.mean.any():
-        projected -= (filters @ window.mean).astype(np.float32)[:, None]
-    return projected
+    return projected, filters.dot(window.mean).astype(np.float32)
 
 
 def _targets(start: str | Floats, whitening: Whitening) -> Floats:
@@ -96,7 +102,7 @@ def _targets(start: str | Floats, whitening: Whitening) -> Floats:
         return np.empty((0, whitening.rank))
     if np.ndim(start) != 2 or len(start) != channels or not np.isfinite(start).all():
         raise InputError(f"start must be a finite mixing matrix with {channels} rows, one for each channel.")
-    return np.ascontiguousarray((whitening.whitener @ start).T[: whitening.rank])
+    return np.dot(np.transpose(start), whitening.whitener.T)[: whitening.rank]
 
 
 def _separate(

@@ -6,8 +6,7 @@ import numpy as np
 
 from ._arrays import Floats
 from ._electrodes import POSITIONS, derivation_of
-from ._framing import dot, ramp
-from ._kernel import kernel
+from ._kernel import dot, kernel, ramp
 
 # Each eye as a dipatch, in head radii: below and in front of Fp1 and Fp2.
 _EYES = np.array([[-0.27, 0.71, -0.38], [0.27, 0.71, -0.38]])
@@ -33,8 +32,8 @@ def _patch_potentials(position: Floats) -> Floats:
 
 
 @kernel
-def _shares(seen: Floats, known: Floats, bases: Floats) -> tuple[float, float, float]:
-    """The shares of a map that the eyes, a broad source and one patch of cortex explain.
+def _traits(seen: Floats, known: Floats, bases: Floats) -> tuple[float, float]:
+    """From the shares of a map that the eyes, a broad source and one patch of cortex explain.
 
     `bases` are unit rows: the reference's, three of the eyes, three of broad sources, and one of each patch.
     """
@@ -49,7 +48,9 @@ def _shares(seen: Floats, known: Floats, bases: Floats) -> tuple[float, float, f
     patch = 0.0
     for index in range(7, len(bases)):
         patch = max(patch, abs(dot(bases[index], seen)))
-    return eyes / total, broad / total, patch * patch / total
+    eyes, broad, patch = eyes / total, broad / total, patch * patch / total
+    one_sided = ramp(patch - eyes, _ONE_SIDED[0], _ONE_SIDED[1]) * ramp(patch, 0.6, 0.8)
+    return (eyes - 2 * max(broad + 0.1 - eyes, 0.0)) * (1 - one_sided), one_sided
 
 
 class EyeField:
@@ -96,8 +97,4 @@ class EyeField:
 
     def traits(self, seen: Floats) -> tuple[float, float]:
         """One map's likeness, and how surely it is that of cortex beside one eye instead: the eyes move together."""
-        if not self.usable:
-            return 0.0, 0.0
-        eyes, broad, patch = _shares(seen, self._known, self._bases)
-        one_sided = ramp(patch - eyes, *_ONE_SIDED) * ramp(patch, 0.6, 0.8)
-        return (eyes - 2 * max(broad + 0.1 - eyes, 0.0)) * (1 - one_sided), one_sided
+        return _traits(seen, self._known, self._bases) if self.usable else (0.0, 0.0)

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from ._arrays import Floats
+from ._eigen import inverse_root
 from ._eye_field import EyeField
 from ._eye_kernels import DIRECTIONS, SLOW_WEIGHTS, iterate_maps, listen, loudest, orthonormalise, remove, source_traits
-from ._framing import Framing, RunningCovariance, ramp
+from ._framing import Framing, RunningCovariance
+from ._kernel import ramp
 
 _BACKGROUND_MEMORY_S = 10.0
 _MAP_MEMORY_S = 4.0  # of ocular frames, however long they take to come
@@ -58,7 +60,7 @@ class EyeFilter:
         self._evidence = self._anatomy_weight = self._spared_s = 0.0
         self._refresh_hops, self._hops_left = framing.hops(_REFRESH_S), 0
         self._maps_are_stale = True
-        self._rehearse(np.zeros((channels, 2 * framing.hz.size)))
+        self._rehearse(np.zeros((channels, 2 * framing.hz.size), np.float32))
 
     def _rehearse(self, silence: Floats) -> None:
         """Load or compile the kernels now, or the first blink would hold up the EEG."""
@@ -67,7 +69,12 @@ class EyeFilter:
         listen(silence, self._precision, self._probes, self._heard)
         loudest(silence, self._probes, self._heard, self._seen_map, self._seen_filter)
         source_traits(
-            self._seen_filter, silence, np.zeros((len(silence), self.history)), self._stride, self._limiter, 1
+            self._seen_filter,
+            silence,
+            np.zeros((len(silence), self.history), np.float32),
+            self._stride,
+            self._limiter,
+            1,
         )
         remove(silence.copy(), silence, filters, maps, self._trust, 0.0, 0.0)
 
@@ -90,7 +97,7 @@ class EyeFilter:
         if self._evidence > 0.01:
             if self._maps_are_stale:
                 self._refresh_maps()
-            eyes = np.zeros(spectrum.shape)
+            eyes = np.zeros(spectrum.shape, np.float32)
             removed = remove(eyes, spectrum, self._filters, self._maps, self._trust, self._evidence, energy)
         # Loud frames are scaled down, or blinks that were missed would become background and hide the next ones.
         scale = min(1.0, 4 * len(spectrum) / (energy + 1e-12), _LOUDEST_BACKGROUND / (loudness + 1e-12))
@@ -121,7 +128,8 @@ class EyeFilter:
 
     def _refresh_background(self) -> None:
         background = self._background.loaded(0.02)
-        self._precision, self._anatomy_weight = np.linalg.inv(background), background.trace()
+        root = inverse_root(background)
+        self._precision, self._anatomy_weight = root.T.dot(root), background.trace()
         orthonormalise(self._fields.copy(), self._precision, self._probes)
         self._hops_left, self._maps_are_stale = self._refresh_hops, True
 

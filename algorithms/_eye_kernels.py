@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from ._arrays import Floats
-from ._framing import add_scaled, dot
-from ._kernel import kernel
+from ._kernel import add_scaled, dot, kernel, step
 
 DIRECTIONS = 3
 # The eyes are judged on the bins at 0 and 5 Hz, and reach those at 11 and 16 Hz too.
@@ -16,7 +15,7 @@ _NOISE_MARGIN = 3.0
 _ITERATIONS = 3
 
 
-@kernel
+@step
 def _combine(weights: Floats, rows: Floats, result: Floats) -> None:
     """`result` becomes the weighted sum of the rows, as far as it is long."""
     for column in range(result.size):
@@ -97,8 +96,9 @@ def source_traits(
     sharpness = dot(bins[6:], bins[6:]) / (dot(bins[:4], bins[:4]) + 1e-200)
 
     count = limiter.shape[1]
-    whole, source, plain = np.empty(recent.shape[1]), np.empty(count), np.empty(count)
-    _combine(weights, recent, whole)
+    whole, source, plain = np.zeros(recent.shape[1], np.float32), np.empty(count), np.empty(count)
+    for row in range(weights.size):
+        add_scaled(whole, np.float32(weights[row]), recent[row])
     mean = 0.0
     for index in range(count):
         source[index] = 0.0
@@ -136,7 +136,9 @@ def remove(
     for index in range(len(filters)):
         gain = max(1 - _NOISE_MARGIN * noise / powers[index], 0.0) * trust[index] * evidence
         largest = max(largest, gain)
+        for column in range(_BIN_SHARES.size):
+            bins[index, column] *= gain * _BIN_SHARES[column]
         for row in range(len(eyes)):
             for column in range(_BIN_SHARES.size):
-                eyes[row, column] += gain * maps[index, row] * bins[index, column] * _BIN_SHARES[column]
+                eyes[row, column] += maps[index, row] * bins[index, column]
     return largest

@@ -1,8 +1,10 @@
 """The short overlapping frames in which the live cleaner works, and small tools that its stages share."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._arrays import Floats
 from ._kernel import kernel
@@ -16,37 +18,26 @@ def hann(size: int) -> Floats:
     return np.hanning(size + 1)[:-1]
 
 
-def ramp(value: float, low: float, high: float) -> float:
-    """0 up to `low`, 1 from `high`, and a straight line between: a threshold that makes no step."""
-    return 0.0 if value <= low else 1.0 if value >= high else (value - low) / (high - low)
+@kernel
+def _square(parts: Floats, power: Floats) -> None:
+    for row in range(len(power)):
+        for index in range(power.shape[1]):
+            real, imaginary = parts[row, 2 * index], parts[row, 2 * index + 1]
+            power[row, index] = real * real + imaginary * imaginary + np.float32(1e-12)
 
 
-class Spectrum:
-    """The first `bins` of the tapered transform, as channels × (real and imaginary part of each bin in turn)."""
-
-    def __init__(self, taper: Floats, bins: int, mirrored: int = 0) -> None:
-        """The last `mirrored` samples under the taper lie in the future, and are taken to mirror the past."""
-        self._taper, self._bins, self._known = taper, bins, taper.size - mirrored
-        self._order = np.pad(np.arange(self._known), (0, mirrored), "reflect")
-        self._matrix = (
-            self._transform(np.eye(self._known)).astype(taper.dtype) if taper.size <= _LARGEST_MATRIX else None
-        )
-
-    def of(self, recent: Floats) -> Floats:
-        """The spectrum of the newest samples, at least as precise as the taper."""
-        newest = recent[:, -self._known :]
-        if self._matrix is None:
-            return self._transform(newest)
-        return newest.astype(self._matrix.dtype).dot(self._matrix)
-
-    def _transform(self, newest: Floats) -> Floats:
-        frame = newest if self._known == self._taper.size else newest[:, self._order]
-        return np.ascontiguousarray(np.fft.rfft(frame * self._taper)[:, : self._bins]).view(np.float64)
+def power_of(spectra: NDArray[Any], bins: int) -> Floats:
+    """The power in the first bins along the last axis, in float32, and never quite zero."""
+    parts = np.ascontiguousarray(spectra, np.complex64).view(np.float32)
+    power = np.empty((*spectra.shape[:-1], bins), np.float32)
+    _square(parts.reshape(-1, parts.shape[-1]), power.reshape(-1, bins))
+    return power
 
 
 class Framing:
     """Hann frames of about 190 ms, with bins about 5.3 Hz apart. A frame changes its newest `span` samples.
 
+    A spectrum is float32: channels × (real and imaginary part of each bin in turn).
     For a low delay, frames come four times as often and are centred on the present, with a mirror for a future.
     """
 
@@ -59,20 +50,33 @@ class Framing:
         self.hz = np.fft.rfftfreq(self.size, 1 / rate_hz)
         self.window = hann(self.size)
         mirrored = self.size // 2 - self.hop if low_delay else 0
-        self.analyse = Spectrum(self.window, self.hz.size, mirrored).of
+        self._known = self.size - mirrored
+        self._order = np.pad(np.arange(self._known), (0, mirrored), "reflect")
         self._changed = slice(self.size - mirrored - self.span, self.size - mirrored)
         if low_delay:
             self._synthesis = hann(self.span) / self.window[self._changed]
         else:
             self._synthesis = self.window * self.hop / (self.window @ self.window)
-        self._matrix = self._invert(np.eye(2 * self.hz.size)) if self.size <= _LARGEST_MATRIX else None
+        self._forward = self._backward = None
+        if self.size <= _LARGEST_MATRIX:
+            self._forward, self._backward = self._transform(np.eye(self._known)), self._invert(np.eye(2 * self.hz.size))
+
+    def analyse(self, recent: Floats) -> Floats:
+        """The spectrum of the newest frame of float32 samples."""
+        newest = recent[:, -self._known :]
+        return self._transform(newest) if self._forward is None else newest @ self._forward
 
     def synthesise(self, spectrum: Floats) -> Floats:
         """The frame's share of the newest `span` samples: overlapping shares add up to the signal."""
-        return self._invert(spectrum) if self._matrix is None else spectrum.dot(self._matrix)
+        return self._invert(spectrum) if self._backward is None else spectrum.dot(self._backward)
+
+    def _transform(self, newest: Floats) -> Floats:
+        frame = newest if self._known == self.size else newest[:, self._order]
+        return np.ascontiguousarray(np.fft.rfft(frame * self.window), np.complex64).view(np.float32)
 
     def _invert(self, spectrum: Floats) -> Floats:
-        return np.fft.irfft(spectrum.view(np.complex128), self.size)[:, self._changed] * self._synthesis
+        frame = np.fft.irfft(spectrum.astype(np.float32, copy=False).view(np.complex64), self.size)
+        return np.ascontiguousarray(frame[:, self._changed] * self._synthesis, np.float32)
 
     def columns(self, low_hz: float, high_hz: float) -> slice:
         return slice(2 * int(np.searchsorted(self.hz, low_hz)), 2 * int(np.searchsorted(self.hz, high_hz, "right")))
@@ -83,20 +87,27 @@ class Framing:
 
 @kernel
 def _blend_products(covariance: Floats, spectrum: Floats, weights: Floats, scale: float, share: float) -> None:
-    channels = len(covariance)
-    column = np.empty(channels)
-    flat = covariance.reshape(channels * channels)
-    for index in range(flat.size):
-        flat[index] *= 1 - share
+    """Give that share of the covariance to the weighted products of the spectrum's first columns."""
+    channels, count = len(covariance), 0
+    columns = np.empty((weights.size + 4, channels))
     for index in range(weights.size):
-        if weights[index] == 0:
-            continue
+        if weights[index] > 0:
+            root = math.sqrt(share * scale * weights[index])
+            for row in range(channels):
+                columns[count, row] = root * spectrum[row, index]
+            count += 1
+    for index in range(count, count + 4):
         for row in range(channels):
-            column[row] = spectrum[row, index]
+            columns[index, row] = 0.0
+    # Four columns at a time, so that the covariance is read and written a quarter as often.
+    for at in range(0, max(count, 1), 4):
+        kept = 1.0 if at else 1 - share
         for row in range(channels):
-            factor = share * scale * weights[index] * column[row]
+            a, b, c, d = columns[at, row], columns[at + 1, row], columns[at + 2, row], columns[at + 3, row]
             for other in range(channels):
-                covariance[row, other] += factor * column[other]
+                new = a * columns[at, other] + b * columns[at + 1, other]
+                new += c * columns[at + 2, other] + d * columns[at + 3, other]
+                covariance[row, other] = kept * covariance[row, other] + new
 
 
 class Memory:
@@ -108,8 +119,9 @@ class Memory:
 
     def share(self, weight: float = 1.0) -> float:
         """Count one more step, and return the share of the mean that it gets."""
-        self.seen_s = min(self.seen_s + weight * self._step_s, self._most_s)
-        return weight * self._step_s / self.seen_s if self.seen_s > self._step_s else weight
+        step_s, seen_s = self._step_s, self.seen_s + weight * self._step_s
+        self.seen_s = seen_s = seen_s if seen_s < self._most_s else self._most_s
+        return weight * step_s / seen_s if seen_s > step_s else weight
 
 
 class RunningCovariance(Memory):
@@ -131,31 +143,3 @@ class RunningCovariance(Memory):
         variances = sorted(diagonal.tolist())
         diagonal += share * variances[len(variances) // 2] + 1e-9 * variances[-1] + 1e-12
         return result
-
-
-@kernel
-def slide(recent: Floats, block: Floats) -> None:
-    """Drop the oldest samples of `recent`, in place, to make room for `block` at its end."""
-    flat, size = recent.reshape(recent.size), block.shape[1]
-    later = flat[size:]
-    for index in range(later.size):
-        flat[index] = later[index]
-    for row in range(len(block)):
-        end = recent[row, recent.shape[1] - size :]
-        for index in range(size):
-            end[index] = block[row, index]
-
-
-@kernel
-def dot(first: Floats, second: Floats) -> float:
-    """For kernels: numba's own needs BLAS, and is slow to compile."""
-    total = 0.0
-    for index in range(first.size):
-        total += first[index] * second[index]
-    return total
-
-
-@kernel
-def add_scaled(total: Floats, factor: float, part: Floats) -> None:
-    for index in range(total.size):
-        total[index] += factor * part[index]

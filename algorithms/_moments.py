@@ -3,20 +3,13 @@
 import numpy as np
 
 from ._arrays import Floats
-from ._kernel import kernel
+from ._kernel import aligned_empty, kernel, step
 
 _BLOCK = 512
 _TILE = 4
 
 
-def aligned_empty(rows: int, columns: int, dtype: type) -> Floats:
-    """An array that starts on a cache line, so that no vector load straddles two."""
-    size = rows * columns * np.dtype(dtype).itemsize
-    space = np.empty(size + 64, np.uint8)
-    return space[-space.ctypes.data % 64 :][:size].view(dtype).reshape(rows, columns)
-
-
-@kernel
+@step
 def _add_products(block: Floats, total: Floats) -> None:
     """Add the upper half of `block @ block.T`, in tiles whose sums stay in registers. BLAS takes twice as long."""
     for i in range(0, len(block), _TILE):
@@ -34,10 +27,13 @@ def _add_products(block: Floats, total: Floats) -> None:
                 total[i + index // _TILE, j + index % _TILE] += sums[index]
 
 
-@kernel
+@step
 def _gather(signals: Floats, mean: Floats, lag: int, narrow: Floats, scratch: Floats, sums: Floats) -> None:
     """Sum the products of the centred samples, and those of each sample plus the one a lag later."""
     plain, paired = scratch[: len(scratch) // 2], scratch[len(scratch) // 2 :]
+    for row in range(len(signals), len(plain)):
+        for t in range(_BLOCK):
+            plain[row, t] = paired[row, t] = 0.0
     for first in range(0, signals.shape[1], _BLOCK):
         for row in range(len(signals)):
             now, later, centre = signals[row, first:], signals[row, first + lag :], mean[row]
@@ -54,15 +50,30 @@ def _gather(signals: Floats, mean: Floats, lag: int, narrow: Floats, scratch: Fl
         _add_products(paired, sums[1])
 
 
+@kernel
+def _moments(signals: Floats, lag: int, narrow: Floats, scratch: Floats, sums: Floats, moments: Floats) -> None:
+    channels, samples = signals.shape
+    mean = np.empty(channels)
+    for row in range(channels):
+        total = 0.0
+        for t in range(samples):
+            total += signals[row, t]
+        mean[row] = total / samples
+    _gather(signals, mean, lag, narrow, scratch, sums)
+    for row in range(channels):
+        for other in range(row, channels):
+            # (x + y)(x + y)ᵀ less xxᵀ and yyᵀ leaves the cross terms; each of x and y lacks one end of the window.
+            crossed = sums[1, row, other] - 2 * sums[0, row, other]
+            for t in range(-lag, lag):
+                crossed += (signals[row, t] - mean[row]) * (signals[other, t] - mean[other])
+            moments[0, row, other] = moments[0, other, row] = sums[0, row, other] / samples
+            moments[1, row, other] = moments[1, other, row] = crossed / (2 * (samples - lag))
+
+
 def centred_moments(signals: Floats, lag: int) -> tuple[Floats, Floats, Floats]:
     """The centred samples in float32, and both covariances in float64, in which alone the rank shows."""
-    signals, (channels, samples) = np.ascontiguousarray(signals, np.float64), signals.shape
-    mean, narrow, padded = signals.mean(axis=1), np.empty(signals.shape, np.float32), -(-channels // _TILE) * _TILE
+    channels, padded = len(signals), -(-len(signals) // _TILE) * _TILE
+    narrow, moments = np.empty(signals.shape, np.float32), np.empty((2, channels, channels))
     scratch, sums = aligned_empty(2 * padded, _BLOCK, np.float64), np.zeros((2, padded, padded))
-    scratch[:] = 0
-    _gather(signals, mean, lag, narrow, scratch, sums)
-    upper = np.triu(sums[:, :channels, :channels])
-    plain, paired = upper + np.triu(upper, 1).transpose(0, 2, 1)
-    # (x + y)(x + y)ᵀ less xxᵀ and yyᵀ leaves the cross terms; each of x and y lacks one end of the window.
-    ends = np.hstack([signals[:, :lag], signals[:, -lag:]]) - mean[:, None]
-    return narrow, plain / samples, (paired - 2 * plain + ends @ ends.T) / (2 * (samples - lag))
+    _moments(np.ascontiguousarray(signals, np.float64), lag, narrow, scratch, sums, moments)
+    return narrow, moments[0], moments[1]

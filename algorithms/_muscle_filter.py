@@ -5,10 +5,10 @@ brain is weak. One rotation makes both diagonal. Each bin of each direction then
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ._arrays import Floats
-from ._framing import Framing, RunningCovariance, dot
+from ._eigen import eigen, inverse_root
+from ._framing import Framing, RunningCovariance
 from ._kernel import kernel
 from ._ridges import Ridges
 
@@ -41,7 +41,7 @@ def _muscle_spectrum(hz: Floats) -> Floats:
 def _spectra(hz: Floats) -> Floats:
     """The shapes of muscle, background and a spike. The last two are 1 at the frame's third bin."""
     falling = 10.5 / np.maximum(hz, 5)
-    return np.array([_muscle_spectrum(hz), falling**_BRAIN_SLOPE, falling**_SPIKE_SLOPE])
+    return np.array([_muscle_spectrum(hz), falling**_BRAIN_SLOPE, falling**_SPIKE_SLOPE], np.float32)
 
 
 @kernel
@@ -72,21 +72,25 @@ def _keep_muscle(directions: Floats, powers: Floats, spectra: Floats, exposed: F
     """
     most = 0.0
     for row in range(len(directions)):
-        bins, muscle, brain = directions[row], powers[_MUSCLE, row], powers[_BRAIN, row]
+        muscle, brain = powers[_MUSCLE, row], powers[_BRAIN, row]
         excess = max(muscle - _BRAIN_ABOVE_BAND * brain, 0.0)
         # Strong muscle reaches down into the band where the brain was measured.
         usual = max(brain - 0.2 * muscle, 0.2 * brain)
-        spike = max(dot(bins[4:6], bins[4:6]) - _TRANSIENT_RATIO * (usual + excess * spectra[0, 4]), 0.0)
+        heard = directions[row, 4] * directions[row, 4] + directions[row, 5] * directions[row, 5]
+        spike = max(heard - _TRANSIENT_RATIO * (usual + excess * spectra[0, 4]), 0.0)
         most = max(most, excess / usual)
+        excess_ratio, spike_ratio = np.float32(excess / usual), np.float32(spike / usual)
         for column in range(top):
-            muscle = excess * spectra[0, column]
-            bins[column] *= (
-                exposed[column] * muscle / (muscle + usual * spectra[1, column] + spike * spectra[2, column])
-            )
-    for column in range(top, directions.shape[1]):
-        share = most * spectra[0, column] / (most * spectra[0, column] + _FAINT_MUSCLE)
-        for row in range(len(directions)):
-            directions[row, column] *= share
+            part = excess_ratio * spectra[0, column]
+            whole = part + spectra[1, column] + spike_ratio * spectra[2, column]
+            directions[row, column] *= exposed[column] * part / whole
+    shares = np.empty(directions.shape[1] - top, np.float32)
+    for column in range(shares.size):
+        shares[column] = most * spectra[0, top + column] / (most * spectra[0, top + column] + _FAINT_MUSCLE)
+    for row in range(len(directions)):
+        unlearned = directions[row, top:]
+        for column in range(shares.size):
+            unlearned[column] *= shares[column]
 
 
 class MuscleFilter:
@@ -103,9 +107,9 @@ class MuscleFilter:
         self._brain = RunningCovariance(channels, _BRAIN_WEIGHTS, _BRAIN_MEMORY_S, framing.hop_s)
         self._shrinkage = np.where(np.eye(channels), 1.0, 1 - min(0.5, _MUSCLE_SHRINKAGE * max(1.0, channels / 19)))
         self._spectra = _spectra(np.repeat(framing.hz, 2))
-        self._ridges = Ridges(framing, _spectra, min(1.0, (band.stop - band.start) / _FULL_BAND_COLUMNS))
+        self._ridges = Ridges(channels, framing, _spectra, min(1.0, (band.stop - band.start) / _FULL_BAND_COLUMNS))
         self._refresh_hops, self._hops_left = framing.hops(_REFRESH_S), 0
-        self._filters = self._maps = np.zeros((channels, channels))
+        self._filters = self._maps = np.zeros((channels, channels), np.float32)
         self._powers = np.ones((3, channels))
         self.history = self._ridges.history
 
@@ -119,17 +123,17 @@ class MuscleFilter:
         if _follow_powers(self._powers, directions, self._muscle.weights, *shares) or self._hops_left <= 0:
             self._refresh()
             directions = self._filters.dot(spectrum)
-        exposed = self._ridges.exposed(recent, self._filters, self._powers)
-        # A ridge must not count as muscle, or it would raise the level that it has to stand out from.
-        np.multiply(self._band_weights, exposed[: self._band_weights.size], self._muscle.weights)
+        exposed = self._ridges.exposed
+        if self._ridges.update(recent, self._filters, self._powers):
+            # A ridge must not count as muscle, or it would raise the level that it has to stand out from.
+            self._muscle.weights = self._band_weights * exposed[: self._band_weights.size]
         _keep_muscle(directions, self._powers, self._spectra, exposed, self._top)
         return self._maps.dot(directions)
 
     def _refresh(self) -> None:
         brain = self._brain.loaded(_BRAIN_LOADING)
-        ratios, filters, failed = lapack.dsygvd(self._muscle.value * self._shrinkage, brain)  # pyright: ignore
-        if failed:
-            raise FloatingPointError("muscle and brain have no common rotation")
-        self._filters, self._maps = filters.T, brain.dot(filters)
+        root = inverse_root(brain)
+        ratios, filters = eigen(root.dot(self._muscle.value * self._shrinkage).dot(root.T), root)
+        self._filters, self._maps = filters.astype(np.float32), brain.dot(filters.T).astype(np.float32)
         self._powers[_MUSCLE] = self._powers[_MUSCLE_AT_REFRESH] = ratios
         self._powers[_BRAIN], self._hops_left = 1.0, self._refresh_hops

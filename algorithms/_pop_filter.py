@@ -7,8 +7,8 @@ import numpy as np
 
 from ._arrays import Flags, Floats
 from ._electrodes import derivation_of
-from ._framing import Framing, Memory, RunningCovariance, ramp
-from ._kernel import kernel
+from ._framing import Framing, Memory, RunningCovariance
+from ._kernel import kernel, ramp
 
 _JUMP_S = 0.012  # a spike takes longer than this to rise
 _STAY_S = 0.03  # and is falling again within this
@@ -31,7 +31,7 @@ def _largest_excess(recent: Floats, first: int, last: int, lag: int, typical: Fl
     """By what factor the largest jump in these samples passes its channel's limit. Updates the typical jumps."""
     excess = 0.0
     for row in range(len(recent)):
-        size, limit = 0.0, max(_JUMP_RATIO * typical[row], _LEAST_JUMP_UV)
+        size, limit = np.float32(0), max(_JUMP_RATIO * typical[row], _LEAST_JUMP_UV)
         now, before = recent[row, first:last], recent[row, first - lag : last - lag]
         for index in range(now.size):
             size = max(size, abs(now[index] - before[index]))
@@ -108,7 +108,7 @@ class PopFilter:
 
     def _follow(self, block: Floats) -> Floats:
         """The pops' part of a new block. A pop fades out once it is no larger than the EEG that goes with it."""
-        courses, taken = self._filters @ block, np.zeros_like(block)
+        courses, taken = self._filters @ block, np.zeros(block.shape)
         usual_uv2 = ((self._filters @ self._covariance.value) * self._filters).sum(axis=1)
         for pop, course, usual in zip(self._pops, courses, usual_uv2, strict=True):
             if np.abs(course).max() ** 2 > _AGAIN_RATIO * (pop.level_uv2 + usual + _NEGLIGIBLE_UV**2):

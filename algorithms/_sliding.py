@@ -9,12 +9,32 @@ from scipy.optimize import linear_sum_assignment
 
 from ._arrays import Floats
 from ._deflation import ALPHA, COLD_SWEEPS, DELLR_STEPS, WARM_ALPHA, WARM_SWEEPS, Window, deflate
+from ._kernel import kernel
 from ._separate import separate
 from ._separation import Separation
 
 _WARM_DELLR_STEPS = 15
 # Two filters are the same component if their outputs on the new window correlate this well.
 _SAME_COMPONENT = 0.6
+
+
+@kernel
+def _window_moments(sums: Floats, samples: Floats, lag: int, mean: Floats, moments: Floats) -> None:
+    """The mean, the covariance and the symmetric lagged covariance, from the blocks' sums."""
+    channels, count = samples.shape
+    paired = np.empty(channels)
+    for row in range(channels):
+        mean[row] = sums[row, 2 * channels] / count
+        # The pairs leave out `lag` samples at either end, so their own mean differs from the window's.
+        paired[row] = (count + lag) * mean[row]
+        for t in range(-lag, lag):
+            paired[row] -= samples[row, t]
+    for row in range(channels):
+        for other in range(channels):
+            moments[0, row, other] = sums[row, other] / count - mean[row] * mean[other]
+            both_ways = sums[row, channels + other] + sums[other, channels + row]
+            centred = both_ways - mean[row] * paired[other] - mean[other] * paired[row]
+            moments[1, row, other] = centred / (2 * (count - lag))
 
 
 class SlidingWindow:
@@ -48,14 +68,11 @@ class SlidingWindow:
 
     def window(self, rows: Sequence[int] | None = None) -> Window:
         """A copy, of those rows only, that later pushes leave alone."""
-        samples, sums, lag = np.concatenate(self._blocks, axis=1), self._sums.sum(axis=0), self._lag
-        channels, count = samples.shape
-        mean = sums[:, -1] / count
-        covariance = sums[:, :channels] / count - mean[:, None] * mean
-        # The pairs leave out `lag` samples at either end, so their own mean differs from the window's.
-        ends = np.concatenate([samples[:, :lag], samples[:, -lag:]], axis=1).sum(axis=1, dtype=np.float64)
-        lagged = sums[:, channels:-1] - mean[:, None] * ((count + lag) * mean - ends)
-        lagged = (lagged + lagged.T) / (2 * (count - lag))
+        samples = np.concatenate(self._blocks, axis=1)
+        channels = len(samples)
+        mean, moments = np.empty(channels), np.empty((2, channels, channels))
+        _window_moments(self._sums.sum(axis=0), samples, self._lag, mean, moments)
+        covariance, lagged = moments[0], moments[1]
         if rows is None or len(rows) == channels:
             return Window(samples, mean, covariance, lagged)
         square = np.ix_(rows, rows)
@@ -80,19 +97,19 @@ class ComponentFollower:
     def fit(self, window: Window) -> tuple[Separation, list[int]]:
         """The components, and the number of each."""
         found = self._separate(window)
-        numbers, signs = [0] * len(found.unmixing), np.ones(len(found.unmixing))
+        numbers = [0] * len(found.unmixing)
         if self._last is not None:
             last, last_numbers = self._last
-            fields = last.unmixing @ window.covariance
-            correlation = fields @ found.unmixing.T / np.sqrt((fields * last.unmixing).sum(axis=1) + 1e-30)[:, None]
-            for old, new in zip(*linear_sum_assignment(-np.abs(correlation)), strict=True):
-                if abs(correlation[old, new]) >= _SAME_COMPONENT:
-                    numbers[new], signs[new] = last_numbers[old], np.sign(correlation[old, new])
-        sources = found.sources * signs.astype(np.float32)[:, None]
-        signed = Separation(
-            sources, found.mixing * signs, found.unmixing * signs[:, None], found.converged, found.iterations
-        )
-        self._last = signed, [number or next(self._numbers) for number in numbers]
+            fields = last.unmixing.dot(window.covariance)
+            correlation = fields.dot(found.unmixing.T) / np.sqrt(np.vecdot(fields, last.unmixing) + 1e-30)[:, None]
+            olds, news = linear_sum_assignment(np.abs(correlation), maximize=True)
+            for old, new, likeness in zip(olds.tolist(), news.tolist(), correlation[olds, news].tolist(), strict=True):
+                if abs(likeness) >= _SAME_COMPONENT:
+                    numbers[new] = last_numbers[old]
+                    if likeness < 0:
+                        for part in (found.sources[new], found.mixing[:, new], found.unmixing[new]):
+                            part *= -1
+        self._last = found, [number or next(self._numbers) for number in numbers]
         return self._last
 
     def _separate(self, window: Window) -> Separation:

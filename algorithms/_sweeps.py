@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from ._arrays import Floats
-from ._framing import dot
-from ._kernel import kernel
+from ._arrays import Floats, Real
+from ._kernel import dot, kernel, rotate, step
 
 _GRID = 32
 _GRID_ANGLES = 2 * np.pi * (np.arange(_GRID) / _GRID - 0.5)
@@ -19,7 +18,7 @@ SETTLED_RAD = 2e-3
 CONVERGED_CORRELATION = 0.99
 
 
-@kernel
+@step
 def _contrast(terms: tuple[float, ...], cos2: float, sin2: float) -> tuple[float, float, float]:
     """The pair's contrast and its first two derivatives in twice the angle."""
     a0, a2, b2, a4, b4, r0, r2, q2 = terms
@@ -36,7 +35,15 @@ def _contrast(terms: tuple[float, ...], cos2: float, sin2: float) -> tuple[float
     return value, slope, bend
 
 
-@kernel
+@step
+def _small_turn(angle: float) -> tuple[float, float]:
+    """The cosine and sine, by their series. Within one step of the grid they are right to 10⁻¹¹."""
+    square = angle * angle
+    cos = 1 - square / 2 * (1 - square / 12 * (1 - square / 30 * (1 - square / 56)))
+    return cos, angle * (1 - square / 6 * (1 - square / 20 * (1 - square / 42)))
+
+
+@step
 def best_angle(cumulants: tuple[float, ...], lagged: tuple[float, ...], weight: float) -> float:
     """The φ for which cos φ · y + sin φ · z and its partner maximise the penalised contrast.
 
@@ -56,18 +63,22 @@ def best_angle(cumulants: tuple[float, ...], lagged: tuple[float, ...], weight: 
     )
     spacing = 2 * math.pi / _GRID
     best, best_value = 0.0, _contrast(terms, 1.0, 0.0)[0]
-    slope = _contrast(terms, _GRID_COS[_GRID - 1], _GRID_SIN[_GRID - 1])[1]
+    rising = 0  # a bit for each angle of the grid, so that this loop has no branch
     for index in range(_GRID):
-        before, slope = slope, _contrast(terms, _GRID_COS[index], _GRID_SIN[index])[1]
-        if not (before > 0 >= slope):
+        rising |= int(_contrast(terms, _GRID_COS[index], _GRID_SIN[index])[1] > 0) << index
+    peaks = (rising << 1 | rising >> (_GRID - 1)) & ~rising
+    for index in range(_GRID):
+        if not peaks >> index & 1:
             continue
-        high = _GRID_ANGLES[index]
-        doubled = high - spacing * slope / (slope - before)
-        value = 0.0
+        cos2, sin2 = _GRID_COS[index], _GRID_SIN[index]
+        before, slope = _contrast(terms, _GRID_COS[index - 1], _GRID_SIN[index - 1])[1], _contrast(terms, cos2, sin2)[1]
+        back, value = min(spacing, max(0.0, spacing * slope / (slope - before))), 0.0
         for _ in range(3):
-            value, rise, bend = _contrast(terms, math.cos(doubled), math.sin(doubled))
+            cos, sin = _small_turn(back)
+            value, rise, bend = _contrast(terms, cos2 * cos + sin2 * sin, sin2 * cos - cos2 * sin)
             if bend < 0:
-                doubled = min(high, max(high - spacing, doubled - rise / bend))
+                back = min(spacing, max(0.0, back + rise / bend))
+        doubled = _GRID_ANGLES[index] - back
         if doubled < -math.pi:
             doubled += 2 * math.pi
         # Without a penalty, swapping the pair ties. The smaller turn then wins, or the sweeps would never settle.
@@ -77,7 +88,7 @@ def best_angle(cumulants: tuple[float, ...], lagged: tuple[float, ...], weight: 
     return 0.5 * best
 
 
-@kernel
+@step
 def _cross_moments(y: Floats, z: Floats) -> tuple[float, float, float]:
     yyyz = yyzz = yzzz = np.float32(0)
     for t in range(y.size):
@@ -88,33 +99,43 @@ def _cross_moments(y: Floats, z: Floats) -> tuple[float, float, float]:
     return float(yyyz) / y.size, float(yyzz) / y.size, float(yzzz) / y.size
 
 
-@kernel
-def _rotate(y: Floats, z: Floats, cos: float, sin: float) -> None:
+@step
+def _rotate_and_meet(y: Floats, z: Floats, cos: Real, sin: Real, following: Floats) -> tuple[float, float, float]:
+    """Turn one pair and, in the same pass, take the cross moments of the next."""
+    yyyz = yyzz = yzzz = np.float32(0)
     for t in range(y.size):
-        y[t], z[t] = cos * y[t] + sin * z[t], cos * z[t] - sin * y[t]
+        turned = cos * y[t] + sin * z[t]
+        y[t], z[t] = turned, cos * z[t] - sin * y[t]
+        product = turned * following[t]
+        yyyz += product * turned * turned
+        yyzz += product * product
+        yzzz += product * following[t] * following[t]
+    return float(yyyz) / y.size, float(yyzz) / y.size, float(yzzz) / y.size
 
 
-@kernel
+@step
 def _kurtosis_at(cumulants: tuple[float, ...], c: float, s: float) -> float:
     k40, k31, k22, k13, k04 = cumulants
     cc, cs, ss = c * c, c * s, s * s
     return k40 * cc * cc + 4 * k31 * cc * cs + 6 * k22 * cs * cs + 4 * k13 * cs * ss + k04 * ss * ss
 
 
-@kernel
+@step
 def _turn(lagged: Floats, rotation: Floats, p: int, k: int, c: float, s: float) -> None:
     """One Givens rotation of rows `p` and `k` in both small matrices."""
-    _rotate(rotation[p], rotation[k], c, s)
-    _rotate(lagged[p], lagged[k], c, s)
+    rotate(rotation[p], rotation[k], c, s)
+    rotate(lagged[p], lagged[k], c, s)
     for row in range(len(lagged)):
         first, second = lagged[row, p], lagged[row, k]
         lagged[row, p], lagged[row, k] = c * first + s * second, c * second - s * first
 
 
-@kernel
-def _kurtosis(y: Floats) -> float:
+@step
+def _centred_kurtosis(y: Floats, mean: float) -> float:
+    """Takes the mean from `y`, in place."""
     fourth = np.float32(0)
     for t in range(y.size):
+        y[t] -= mean
         square = y[t] * y[t]
         fourth += square * square
     return float(fourth) / y.size - 3
@@ -141,32 +162,41 @@ def aim(lagged: Floats, rotation: Floats, targets: Floats) -> None:
 
 
 @kernel
-def sweep_pairs(white: Floats, lagged: Floats, rotation: Floats, count: int, alphas: Floats) -> tuple[int, bool]:
+def sweep_pairs(
+    white: Floats, means: Floats, lagged: Floats, rotation: Floats, count: int, alphas: Floats
+) -> tuple[int, bool]:
     """Extract `count` sources into the first rows of `white` (float32), turning `lagged` and `rotation` along.
 
+    The rows first lose their `means`.
     A source gets a sweep for each relative penalty in `alphas`, or fewer once it has converged at the last penalty.
     Returns the most sweeps that a source took, and whether all converged.
     """
     rank = white.shape[0]
     kurtosis, before = np.empty(rank), np.empty(rank)
     for row in range(rank):
-        kurtosis[row] = _kurtosis(white[row])
+        kurtosis[row] = _centred_kurtosis(white[row], means[row])
     most, all_converged = 0, True
     for p in range(min(count, rank - 1)):
         converged = False
         for sweep in range(alphas.size):
             for column in range(rank):
                 before[column] = rotation[p, column]
+            yyyz, yyzz, yzzz = _cross_moments(white[p], white[p + 1])
             for k in range(p + 1, rank):
-                yyyz, yyzz, yzzz = _cross_moments(white[p], white[k])
                 cumulants = (kurtosis[p], yyyz, yyzz - 1, yzzz, kurtosis[k])
                 weight = alphas[sweep] * kurtosis[p] ** 2 / max(lagged[p, p] ** 2, _AUTOCORRELATION_FLOOR)
                 angle = best_angle(cumulants, (lagged[p, p], lagged[p, k], lagged[k, k]), weight)
                 if abs(angle) >= SETTLED_RAD:
                     c, s = math.cos(angle), math.sin(angle)
                     kurtosis[p], kurtosis[k] = _kurtosis_at(cumulants, c, s), _kurtosis_at(cumulants, -s, c)
-                    _rotate(white[p], white[k], np.float32(c), np.float32(s))  # pyright: ignore[reportArgumentType]
                     _turn(lagged, rotation, p, k, c, s)
+                    cos, sin = np.float32(c), np.float32(s)
+                    if k + 1 < rank:
+                        yyyz, yyzz, yzzz = _rotate_and_meet(white[p], white[k], cos, sin, white[k + 1])
+                    else:
+                        rotate(white[p], white[k], cos, sin)
+                elif k + 1 < rank:
+                    yyyz, yyzz, yzzz = _cross_moments(white[p], white[k + 1])
             most, converged = max(most, sweep + 1), abs(dot(before, rotation[p])) > CONVERGED_CORRELATION
             if converged and alphas[sweep] == alphas[-1]:
                 break
@@ -174,7 +204,7 @@ def sweep_pairs(white: Floats, lagged: Floats, rotation: Floats, count: int, alp
     return most, all_converged
 
 
-@kernel
+@step
 def _kurtosis_and_pull(white: Floats, vector: Floats, source: Floats, pull: Floats) -> float:
     """The kurtosis of y = vector · white. E[y³ white] goes into `pull`; `source` is scratch."""
     source[:] = 0
@@ -207,15 +237,15 @@ def climb_angles(white: Floats, rotation: Floats, count: int, steps: int) -> tup
     most, all_settled = 0, True
     for p in range(min(count, rank - 1)):
         kurtosis, gain, settled = _kurtosis_and_pull(white, rotation[p], source, pull), 0.5, False
-        for step in range(steps):
-            most = max(most, step + 1)
+        for taken in range(steps):
+            most = max(most, taken + 1)
             trial, largest = rotation.copy(), 0.0
             for k in range(p + 1, rank):
                 # The gradient of κ²/4 in this angle is 2κ E[y³ z]; dividing by κ² makes the step free of scale.
                 moment = dot(rotation[k], pull)
                 angle = math.atan(gain * moment * kurtosis / max(kurtosis**2, 0.01))
                 largest = max(largest, abs(angle))
-                _rotate(trial[p], trial[k], math.cos(angle), math.sin(angle))
+                rotate(trial[p], trial[k], math.cos(angle), math.sin(angle))
             if largest < 0.1 * SETTLED_RAD:
                 settled = True
                 break

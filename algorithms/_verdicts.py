@@ -10,8 +10,9 @@ from scipy import fft
 from ._arrays import Floats, Integers
 from ._electrodes import derivation_of
 from ._eye_field import EyeField
-from ._framing import hann
+from ._framing import hann, power_of
 from ._kernel import kernel
+from ._smoothing import running_mean
 
 Kind: TypeAlias = Literal["epileptic", "background", "muscle", "eye"]
 
@@ -49,16 +50,13 @@ def is_heartbeat(times_s: Floats, span_s: float) -> bool:
 
 
 @kernel
-def _running_mean(source: Floats, width: int, mean: Floats) -> None:
-    """Over an odd `width`. The ends, which have no whole neighbourhood, stay as they are."""
-    half, total = width // 2, 0.0
-    for index in range(half):
-        mean[index], mean[source.size - 1 - index] = source[index], source[source.size - 1 - index]
-        total += source[2 * index] + source[2 * index + 1]
-    entering, middle, leaving = source[width - 1 :], mean[half:], np.float32(0)
-    for index in range(entering.size):
-        total += entering[index] - leaving
-        middle[index], leaving = total / width, source[index]
+def _spike_band(sources: Floats, narrow: int, wide: int, smooth: Floats, sharp: Floats) -> None:
+    """Each source without what is too quick for a spike, and the size of that without what is too slow."""
+    for row in range(len(sources)):
+        running_mean(sources[row], narrow, smooth[row])
+        running_mean(smooth[row], wide, sharp[row])
+        for index in range(sharp.shape[1]):
+            sharp[row, index] = abs(smooth[row, index] - sharp[row, index])
 
 
 @kernel
@@ -101,7 +99,7 @@ class Judge:
     def verdicts(self, sources: Floats, mixing: Floats) -> list[Verdict]:
         count = sources.shape[1] // self._segment
         segments = sources[:, -count * self._segment :].reshape(len(sources), count, self._segment)
-        power = np.abs(np.asarray(fft.rfft(segments * self._taper))[..., : self._bins]) ** 2 + 1e-12
+        power = power_of(np.asarray(fft.rfft(segments * self._taper)), self._bins)
         fast, middle, slow, whole = (power.sum(axis=1) @ self._band_weights).T
         fast_over_slow, ocular = fast / middle, (self._eyes.likeness(mixing) > _EYE_LIKENESS) & (slow > 0.6 * whole)
         rhythms, spikes = self._rhythms(power, mixing), self._spike_times_s(sources)
@@ -143,14 +141,16 @@ class Judge:
     def _spike_times_s(self, sources: Floats) -> list[Floats]:
         """When each component has a peak of a spike's width, far above its surroundings."""
         narrow, wide = (max(1, round(self._rate_hz / (2 * hz))) | 1 for hz in reversed(_SPIKE_BAND_HZ))
-        smooth, sharp = np.empty((2, sources.shape[1]), np.float32)
+        sources = np.ascontiguousarray(sources, np.float32)
+        smooth, sharp = np.empty(sources.shape, np.float32), np.empty(sources.shape, np.float32)
+        _spike_band(sources, narrow, wide, smooth, sharp)
+        some, middle = sharp[:, ::4].copy(), (sources.shape[1] + 3) // 8
+        some.partition(middle)
         reach, peaks, found = round(0.15 * self._rate_hz), np.empty(sources.shape[1], np.int64), []
-        for source in np.ascontiguousarray(sources, np.float32):
-            _running_mean(source, narrow, smooth)
-            _running_mean(smooth, wide, sharp)
-            np.abs(np.subtract(smooth, sharp, sharp), sharp)
-            some = sharp[::4].copy()
-            some.partition(some.size // 2)
-            limit = _SPIKE_DEVIATIONS * float(some[some.size // 2]) / 0.6745
-            found.append(peaks[: _spike_peaks(source, smooth, sharp, limit, reach, peaks)] / self._rate_hz)
+        for row, (typical, highest) in enumerate(
+            zip(some[:, middle].tolist(), sharp.max(axis=1).tolist(), strict=True)
+        ):
+            limit = _SPIKE_DEVIATIONS * typical / 0.6745
+            count = _spike_peaks(sources[row], smooth[row], sharp[row], limit, reach, peaks) if highest > limit else 0
+            found.append(peaks[:count] / self._rate_hz)
         return found

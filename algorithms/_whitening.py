@@ -29,15 +29,19 @@ class Whitening:
 def whitening_of(covariance: Floats, max_rank: int | None = None) -> Whitening:
     """Whiten in the directions that hold signal, strongest first, and in `max_rank` of them at most."""
     variances, directions = np.linalg.eigh(covariance)
-    variances, directions = variances[::-1], directions[:, ::-1]
-    if not variances[0] > 0:
+    return whitening_along(variances[::-1], directions.T[::-1], max_rank)
+
+
+def whitening_along(variances: Floats, directions: Floats, max_rank: int | None = None) -> Whitening:
+    """The same, from the covariance's eigenvalues, largest first, and its eigenvectors as rows."""
+    kept = variances.tolist()
+    if not kept[0] > 0:
         raise InputError("Every channel is flat, so there is nothing to separate. Check the recording.")
-    kept = variances[variances > _RANK_FLOOR * variances[0]]
-    cliffs = np.flatnonzero((kept[1:] < _CLIFF_RATIO * kept[:-1]) & (kept[1:] < _CLIFF_FLOOR * kept[kept.size // 2]))
-    rank = int(cliffs[0]) + 1 if cliffs.size else kept.size
-    rank = min(rank, max_rank or rank)
-    scales, directions = np.sqrt(variances[:rank]), directions[:, :rank]
-    return Whitening(np.ascontiguousarray((directions / scales).T), directions * scales)
+    kept = [variance for variance in kept if variance > _RANK_FLOOR * kept[0]]
+    floor, most = _CLIFF_FLOOR * kept[len(kept) // 2], min(len(kept), max_rank or len(kept))
+    rank = next((at for at in range(1, most) if kept[at] < floor and kept[at] < _CLIFF_RATIO * kept[at - 1]), most)
+    scales, directions = np.sqrt(variances[:rank, None]), directions[:rank]
+    return Whitening(np.ascontiguousarray(directions / scales), (directions * scales).T)
 
 
 def whiten(signals: Floats, max_rank: int | None = None) -> tuple[Floats, Whitening]:

@@ -1,5 +1,6 @@
 """The engine: chunks in, cleaned signals and events out. It counts time in samples, and knows no clock."""
 
+import math
 from collections import Counter, deque
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -9,8 +10,8 @@ import numpy as np
 
 from ..detectors._detection import Detection, Second, Segment
 from ..detectors._event import Event, condition
-from ..detectors._evidence import STEP_S
 from ..detectors._learner import Learner
+from ..detectors._levels import STEP_S
 from ..detectors._quality import QualityMonitor
 from ..stream._blocks import Blocks
 from ..stream._channels import Layout
@@ -60,7 +61,9 @@ class Engine:
         self._decimator = Decimator(2 * len(labels), rate_hz)
         self.detection = Detection(labels, self._decimator.rate_hz, settings.detection, self.learner)
         self._step = round(STEP_S * self._decimator.rate_hz) * self._decimator.factor
-        self._raw_seconds, self._clean_seconds = (Blocks(self._step, round(_BRIDGED_S * rate_hz)) for _ in range(2))
+        self._raw_seconds, self._clean_seconds = (
+            Blocks(signals * len(labels), self._step, round(_BRIDGED_S * rate_hz)) for signals in (1, 2)
+        )
         # For each second that is still in the cleaner: its readable channels, and the components of that moment.
         self._judged: deque[tuple[list[int], Components]] = deque()
         self._problems: dict[str, str] = {}
@@ -88,11 +91,12 @@ class Engine:
             if missing > 0:
                 output.events += [gap(self.now_s, resumed_s, missing), *self._judge_gaps(resumed_s)]
         # A second's faults decide how the next is cleaned, so no piece may span two.
-        while eeg.samples:
-            room = self._raw_seconds.room(eeg.start)
-            piece, eeg = eeg.part(0, room), eeg.part(room)
-            self.next_sample, self.samples = piece.stop, self.samples + piece.samples
-            cleaned, second = self.cleaner.process(piece), self._raw_seconds.push(piece)
+        done, samples = 0, eeg.samples
+        while done < samples:
+            size = min(samples - done, self._raw_seconds.room(eeg.start + done))
+            piece, done = eeg if size == samples else eeg.part(done, done + size), done + size
+            self.next_sample, self.samples = piece.start + size, self.samples + size
+            cleaned, second = self.cleaner.process(piece), self._raw_seconds.push(piece.data, piece.start)
             problems = self._judge_signal(second) if second else []
             self._take(cleaned, output)
             output.events += problems
@@ -116,18 +120,18 @@ class Engine:
     def _completed(self, output: Output) -> Output:
         output.segments += self.detection.segments
         self.detection.segments = []
-        output.decided_s = self.now_s
-        if self.now_s - self._listed_s > _LIST_CLUSTERS_S or any(event.kind == "spike" for event in output.events):
-            self.spike_clusters, self._listed_s = self.detection.spikes.clusters(), self.now_s
+        output.decided_s = now_s = self.now_s
+        if now_s - self._listed_s > _LIST_CLUSTERS_S or "spike" in [event.kind for event in output.events]:
+            self.spike_clusters, self._listed_s = self.detection.spikes.clusters(), now_s
         return output
 
     def _take(self, cleaned: list[Cleaned], output: Output, flushed_s: float = np.inf) -> None:
         output.cleaned += cleaned
         for each in cleaned:
-            both = Chunk(np.vstack([each.clean.data, each.conditioned.data]), each.clean.start)
-            while both.samples:
-                room = self._clean_seconds.room(both.start)
-                second, both = self._clean_seconds.push(both.part(0, room)), both.part(room)
+            both, start = np.concatenate([each.clean.data, each.conditioned.data]), each.clean.start
+            while both.size:
+                room = self._clean_seconds.room(start)
+                second, both, start = self._clean_seconds.push(both[:, :room], start), both[:, room:], start + room
                 if second:
                     output.events += self._detect(second, flushed_s)
 
@@ -137,7 +141,8 @@ class Engine:
             self.detection.interrupt()
         else:
             self._broken_since_s, self._breaks = None, 0
-        clean, conditioned = np.split(self._decimator.process(second.data).astype(np.float32, copy=False), 2)
+        both = np.ascontiguousarray(self._decimator.process(second.data), np.float32)
+        clean, conditioned = both[: len(self._labels)], both[len(self._labels) :]
         end_s = second.stop / self.layout.rate_hz
         detected_s = min(flushed_s, end_s + self.cleaner.delay_samples / self.layout.rate_hz)
         rows, components = self._judged.popleft()
@@ -209,7 +214,7 @@ class Engine:
     def removed_uv(self, energy: Counter[str], samples: int) -> dict[str, float]:
         """Root mean square over all EEG channels, by cause."""
         values = max(1, samples) * len(self._labels)
-        return {cause: round(float(np.sqrt(total / values)), 2) for cause, total in sorted(energy.items())}
+        return {cause: round(math.sqrt(max(0.0, total) / values), 2) for cause, total in sorted(energy.items())}
 
 
 def gap(first_s: float, last_s: float, samples: int) -> Event:

@@ -19,8 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from ictara.algorithms import _sweeps, separate
 from ictara.algorithms._deflation import ALPHA, LAG_S, Window
-from ictara.algorithms._kernel import kernel
-from ictara.algorithms._moments import aligned_empty
+from ictara.algorithms._kernel import OPTIONS, aligned_empty, kernel
 from ictara.algorithms._sliding import ComponentFollower, SlidingWindow
 from ictara.algorithms._whitening import whiten
 
@@ -116,7 +115,7 @@ def scaling() -> np.ndarray:
         white, lagged, sweeps_s = aligned_empty(*start.shape, np.float32), Window.of(start, LAG).lagged, []
         for _ in range(5):
             white[:] = start
-            matrices = lagged.copy(), np.eye(len(white))
+            matrices = np.zeros(len(white), np.float32), lagged.copy(), np.eye(len(white))
             sweeps_s.append(cpu_s(partial(_sweeps.sweep_pairs, white, *matrices, COMPONENTS, np.full(1, ALPHA))))
         fit_s = cpu_s(partial(separate, data, "psaud", COMPONENTS), 3)
         sweep_s, limit_s = min(sweeps_s), cpu_s(partial(_move_pairs, white, COMPONENTS), 5)
@@ -131,8 +130,9 @@ def scaling() -> np.ndarray:
 def vector_instructions() -> None:
     """Code from the cache cannot be read, so the two inner loops are compiled anew."""
     row, half = np.ones(64, np.float32), np.float32(0.5)
-    for loop, arguments in ((_sweeps._cross_moments, (row, row)), (_sweeps._rotate, (row, row.copy(), half, half))):
-        fresh = numba.njit(**{key: loop.targetoptions[key] for key in ("fastmath", "error_model")})(loop.py_func)
+    loops = {_sweeps._cross_moments: (row, row), _sweeps._rotate_and_meet: (row, row.copy(), half, half, row.copy())}
+    for loop, arguments in loops.items():
+        fresh = numba.njit(**OPTIONS)(loop)
         fresh(*arguments)
         registers = re.findall(
             r"fn?m(?:add|sub)\d+ps.*%([xyz]mm)|fml[as]\s+(v)", fresh.inspect_asm(fresh.signatures[0])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Sums:
         """The channels in which the first detection and the second agree."""
         return (self.whole > self.threshold) & (self.rebuilt > self.threshold)
 
-    @property
+    @cached_property
     def is_paroxysm(self) -> bool:
         return bool(self.flagged.any())
 
@@ -52,12 +53,14 @@ class AbsoluteSumDetector:
             self._rows, self._judge = rows, ClusterJudge([self._labels[row] for row in rows], self._rate_hz)
             self._follower.forget()
         sums = np.full((2, len(self._labels)), np.nan)
-        window = Window.of(epoch[rows], max(1, round(LAG_S * self._rate_hz)))
+        window = Window.of(epoch.take(rows, axis=0), max(1, round(LAG_S * self._rate_hz)))
         if window.covariance.any():
             found = self._follower.fit(window)[0]
             kept = ~self._judge.artefacts(found.sources, found.mixing, clusters_of(found.sources, self._rate_hz))
             # The reconstruction is a mixture of the kept components, so its ICA is those components.
-            sums[:, rows] = np.abs(found.mixing).sum(axis=1), np.abs(found.mixing[:, kept]).sum(axis=1)
+            sizes = np.abs(found.mixing)
+            sums[:, rows] = sizes.sum(axis=1), sizes.dot(kept)
         levels = np.log(np.maximum(sums, 0.1 * sums[0]) + 1e-30)
-        whole, rebuilt = np.exp(np.nan_to_num(levels - self.background.quantiles[0]))
-        return Sums(whole, rebuilt, self._threshold, levels)
+        ratios = np.exp(levels - self.background.quantiles[0])
+        ratios[np.isnan(ratios)] = 1.0
+        return Sums(ratios[0], ratios[1], self._threshold, levels)

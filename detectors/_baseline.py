@@ -1,7 +1,9 @@
 """What is usual for this patient, as streaming quantiles of the last epochs that were let in."""
 
+import operator
 from collections import deque
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -28,7 +30,11 @@ class Baseline:
     def restart(self, epochs: Sequence[Floats]) -> None:
         """Forget all but these epochs."""
         size = int(np.prod(self._shape))
-        self._streams = [[stats.RollingQuantile(level, EPOCHS) for _ in range(size)] for level in self._levels]
+        # River's wrapper takes several times as long as the private quantile inside it, so river is pinned.
+        streams = [
+            stats.RollingQuantile(level, EPOCHS)._rolling_quantile for level in self._levels for _ in range(size)
+        ]
+        self._updates, self._getters = [each.update for each in streams], [each.get for each in streams]
         self._counts = np.zeros(size, int)
         self._kept.clear()
         self.quantiles = np.full((len(self._levels), *self._shape), np.nan)
@@ -38,15 +44,14 @@ class Baseline:
     def add(self, epoch: Floats) -> None:
         """NaN stands for a channel that could not be read, and is passed over."""
         self._kept.append(epoch)
-        self._counts += np.isfinite(epoch).ravel()
-        values, ready = epoch.ravel().tolist(), (self._counts >= _FEWEST).reshape(self._shape)
-        for level, streams in enumerate(self._streams):
-            for stream, value in zip(streams, values, strict=True):
-                if value - value == 0:
-                    stream.update(value)
-            if len(self._kept) < EPOCHS // 4 or self._counts.max() % 2 == 0:
-                found = np.array([stream.get() for stream in streams], float).reshape(self._shape)
-                self.quantiles[level] = np.where(ready, found, np.nan)
+        is_read, levels = np.isfinite(epoch).ravel(), len(self._levels)
+        self._counts += is_read
+        updates = compress(self._updates, is_read.tolist() * levels)
+        deque(map(operator.call, updates, epoch.ravel()[is_read].tolist() * levels), maxlen=0)
+        if len(self._kept) < EPOCHS // 4 or self._counts.max() % 2 == 0:
+            is_ready, found = np.tile(self._counts >= _FEWEST, levels), np.full(len(self._getters), np.nan)
+            found[is_ready] = list(map(operator.call, compress(self._getters, is_ready.tolist())))
+            self.quantiles = found.reshape(self.quantiles.shape)
 
     def state(self) -> dict[str, Any]:
         """River's quantiles cannot be saved, so their inputs are."""

@@ -1,5 +1,6 @@
 """Components of one physiological event are independent, yet their energies rise and fall together."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,8 @@ from scipy import fft
 
 from ..algorithms._arrays import Flags, Floats, Integers
 from ..algorithms._eye_field import EyeField
+from ..algorithms._framing import power_of
+from ..algorithms._kernel import dot, kernel
 
 _ENVELOPE_S = 0.08
 _SAME_EVENT = 0.7
@@ -18,17 +21,33 @@ _SLOW_SHARE = 0.4
 _EYE_LIKENESS = 0.75
 
 
+@kernel
+def _join(sources: Floats, width: int, clusters: Integers) -> None:
+    envelopes = np.zeros((len(sources), sources.shape[1] // width))
+    for row in range(len(sources)):
+        envelope, mean = envelopes[row], 0.0
+        for index in range(envelope.size):
+            for t in range(index * width, (index + 1) * width):
+                envelope[index] = max(envelope[index], sources[row, t] * sources[row, t])
+            mean += envelope[index] / envelope.size
+        for index in range(envelope.size):
+            envelope[index] -= mean
+        scale = 1 / (math.sqrt(dot(envelope, envelope)) + 1e-20)
+        for index in range(envelope.size):
+            envelope[index] *= scale
+        clusters[row] = row
+        for earlier in range(row):
+            if dot(envelope, envelopes[earlier]) > _SAME_EVENT:
+                kept, merged = min(clusters[row], clusters[earlier]), max(clusters[row], clusters[earlier])
+                for member in range(row + 1):
+                    if clusters[member] == merged:
+                        clusters[member] = kept
+
+
 def clusters_of(sources: Floats, rate_hz: float) -> Integers:
     """A number for each source, shared by those that a chain of well-correlated upper energy envelopes joins."""
-    width = max(2, round(_ENVELOPE_S * rate_hz))
-    count = sources.shape[1] // width
-    envelopes = (sources[:, : count * width] ** 2).reshape(len(sources), count, width).max(axis=2)
-    envelopes = envelopes - envelopes.mean(axis=1, keepdims=True)
-    envelopes /= np.linalg.norm(envelopes, axis=1, keepdims=True) + 1e-20
-    joined = (envelopes @ envelopes.T > _SAME_EVENT) | np.eye(len(sources), dtype=bool)
-    clusters = np.arange(len(sources))
-    while not np.array_equal(clusters, lowest := np.where(joined, clusters, len(sources)).min(axis=1)):
-        clusters = lowest
+    clusters = np.empty(len(sources), np.int64)
+    _join(np.ascontiguousarray(sources, np.float32), max(2, round(_ENVELOPE_S * rate_hz)), clusters)
     return clusters
 
 
@@ -40,16 +59,15 @@ class ClusterJudge:
 
     def artefacts(self, sources: Floats, mixing: Floats, clusters: Integers) -> Flags:
         spectra = np.asarray(fft.rfft(sources))
-        power = np.abs(spectra) ** 2
-        bins_per_hz, total = sources.shape[1] / self._rate_hz, power.sum(axis=1) + 1e-20
+        power = power_of(spectra, spectra.shape[1])
+        bins_per_hz, total = sources.shape[1] / self._rate_hz, power.sum(axis=1)
         fast = power[:, round(_MUSCLE_FROM_HZ * bins_per_hz) :].sum(axis=1) / total
         ocular = self._eyes.likeness(mixing) > _EYE_LIKENESS
         if ocular.any():
             # On so short an epoch one blink splits into several components, which are slow only when summed.
             maps = mixing[:, ocular]
-            summed = np.abs(maps[(maps**2).sum(axis=1).argmax()] @ spectra[ocular]) ** 2
+            summed = power_of(maps[(maps**2).sum(axis=1).argmax()] @ spectra[ocular], spectra.shape[1])
             ocular &= summed[: round(_EYE_UP_TO_HZ * bins_per_hz)].sum() > _SLOW_SHARE * summed.sum()
         # Each member votes with the power that it puts on the scalp.
-        votes = (clusters[:, None] == clusters) * (mixing**2).sum(axis=0)
-        votes /= votes.sum(axis=1, keepdims=True) + 1e-30
-        return (votes @ fast > _MUSCLE_SHARE) | (votes @ ocular > 0.5)
+        votes = (clusters[:, None] == clusters) * np.vecdot(mixing, mixing, axis=0)
+        return (votes.dot(fast - _MUSCLE_SHARE) > 0) | (votes.dot(ocular - 0.5) > 0)

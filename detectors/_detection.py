@@ -10,8 +10,8 @@ import numpy as np
 from ..algorithms._arrays import Floats
 from ..stream._components import Components
 from ._event import Event
-from ._evidence import EPOCH_S, STEP_S
 from ._learner import Learner, features_of
+from ._levels import EPOCH_S, STEP_S
 from ._seizures import THRESHOLDS, SeizureTracker
 from ._settings import DetectionSettings
 from ._spikes import SpikeFinder
@@ -89,7 +89,9 @@ class Detection:
             self._conditioned.popleft()
         if not rows or len(self._clean) < EPOCH_S / STEP_S:
             return []
-        finding = self._watcher.measure(np.hstack(self._clean), np.hstack(self._latest), rows, end_s, detected_s)
+        finding = self._watcher.measure(
+            np.concatenate(self._clean, 1), np.concatenate(self._latest, 1), rows, end_s, detected_s
+        )
         if self.observer:
             self.observer(finding)
         events = self._paroxysm(finding) + self.tracker.update(finding)

@@ -19,18 +19,15 @@ class Scalp:
         known &= 2 * known.sum() > len(labels)  # A few hits among many labels are chance.
         positions = np.array([each.position if each else np.zeros(3) for each in derivations]) * known[:, None]
         self.left, self.right, self.back = positions[:, 0] < -0.1, positions[:, 0] > 0.1, positions[:, 1] < -0.5
+        self._sides = np.zeros(len(labels))
+        if self.left.any() and self.right.any():
+            self._sides = self.left / self.left.sum() - self.right / self.right.sum()
         self.is_referential = not any(each and each.second for each in derivations)
         distances = np.linalg.norm(positions[:, None] - positions, axis=2) * np.outer(known, known)
         np.fill_diagonal(distances, np.inf)
         reach = np.maximum(_NEIGHBOUR_DISTANCE, 1.2 * distances.min(axis=1, keepdims=True))
         self.neighbours = (distances <= reach) | (len(labels) == 1)
 
-    def with_field(self, values: Floats) -> Floats:
-        """Each channel's value (the last axis), but no more than its best neighbour's. One electrode proves nothing."""
-        return np.minimum(values, np.where(self.neighbours, values[..., None, :], -np.inf).max(axis=-1))
-
     def asymmetry(self, values: Floats) -> float:
         """The mean on the left less that on the right."""
-        if not (self.left.any() and self.right.any()):
-            return 0.0
-        return float(values[self.left].mean() - values[self.right].mean())
+        return float(self._sides.dot(values))

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ._event import Event
-from ._evidence import EPOCH_S, STEP_S, Evidence
+from ._evidence import Evidence
 from ._learner import Learner, features_of, side_of
+from ._levels import EPOCH_S, STEP_S
 from ._watch import Finding
 
 THRESHOLDS = {"low": 2.5, "normal": 0.9, "high": -0.3}

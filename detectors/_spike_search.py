@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algorithms._arrays import Floats
+from ..algorithms._eigen import inverse_root
 from ..algorithms._kernel import kernel
-from ..algorithms._verdicts import _running_mean
+from ..algorithms._smoothing import running_mean
 from ._scalp import Scalp
 
 _BAND_HZ = (3.0, 22.0)
@@ -33,9 +34,9 @@ class Transient:
 def _band(data: Floats, narrow: int, wide: int, sharp: Floats) -> None:
     smooth = np.empty(data.shape[1], np.float32)
     for row in range(len(data)):
-        _running_mean(data[row], narrow, sharp[row])
-        _running_mean(sharp[row], narrow, smooth)
-        _running_mean(smooth, wide, sharp[row])
+        running_mean(data[row], narrow, sharp[row])
+        running_mean(sharp[row], narrow, smooth)
+        running_mean(smooth, wide, sharp[row])
         for index in range(smooth.size):
             sharp[row, index] = smooth[index] - sharp[row, index]
 
@@ -88,13 +89,14 @@ class TransientSearch:
         channels, fields = len(self._covariance), np.concatenate([self._fields, maps])
         loaded = self._covariance.copy()
         variances = loaded.reshape(-1)[:: channels + 1]
-        typical = np.sort(variances[rows])[len(rows) // 2]
+        typical = sorted(variances.take(rows).tolist())[len(rows) // 2]
         variances += _LOADING * typical + _FLOOR_UV2
         if len(rows) < channels:
             readable = np.zeros(channels)
             readable[rows] = 1
             loaded = loaded * np.outer(readable, readable) + np.diag(1 - readable)
             fields, unmixing = fields * readable, unmixing * readable
-        filters = np.concatenate([unmixing, fields @ np.linalg.inv(loaded)])
-        spreads = np.sqrt(((filters @ loaded) * filters).sum(axis=1, keepdims=True))
+        root = inverse_root(loaded)
+        filters = np.concatenate([unmixing, fields.dot(root.T).dot(root)])
+        spreads = np.sqrt(np.vecdot(filters.dot(loaded), filters))[:, None]
         return (filters / (spreads + 1e-30)).astype(np.float32)

@@ -1,8 +1,10 @@
 """From cleaned EEG to one finding a second: the absolute sum's verdict, and the evidence for a seizure."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,8 @@ from river import drift
 from ..algorithms._arrays import Floats
 from ._absolute_sum import AbsoluteSumDetector, Sums
 from ._baseline import Baseline
-from ._evidence import FAST, LEVELS, THETA, Evidence, EvidenceMeter
+from ._evidence import Evidence, EvidenceMeter
+from ._levels import FAST, LEVELS, THETA
 from ._settings import DetectionSettings
 
 # An epoch joins the baseline only after this many steps, and not at all if a seizure is found meanwhile.
@@ -52,8 +55,7 @@ class EpochWatcher:
     def measure(self, clean: Floats, conditioned: Floats, rows: list[int], end_s: float, detected_s: float) -> Finding:
         """One epoch of all channels, of which only `rows` can be read."""
         sums, levels = self._absolute_sum.measure(clean, rows), self._meter.levels(clean, conditioned, rows)
-        usual, high = self._levels.quantiles
-        evidence = self._meter.weigh(usual, high, float(np.minimum(sums.whole, sums.rebuilt).max()))
+        evidence = self._meter.weigh(self._levels.quantiles, float(np.minimum(sums.whole, sums.rebuilt).max()))
         self._step += 1
         if self._step % 2:  # Epochs overlap by half, so every other one holds all there is.
             self._quarantine.append(_Epoch(self._step, levels, sums))
@@ -81,7 +83,7 @@ class EpochWatcher:
         widths = []
         for detector, band in zip(self._drifts, (THETA, FAST), strict=True):
             # ADWIN's bound is meant for values that span about 1; these changes of state are of that size.
-            detector.update(3 * float(np.nanmean(epoch.levels[:, band])))
+            detector.update(3 * fmean(level for level in epoch.levels[:, band].tolist() if not math.isnan(level)))
             if detector.drift_detected:
                 widths.append(int(detector.width))
         if widths:

@@ -13,9 +13,9 @@ class Blocks:
     and `is_whole` that no sample was missing in it or just before it.
     """
 
-    def __init__(self, size: int, bridge: int) -> None:
+    def __init__(self, rows: int, size: int, bridge: int) -> None:
         self._size, self._bridge = size, bridge
-        self._parts: list[Floats] = []
+        self._block = np.empty((rows, size), np.float32)
         self._held = 0
         self._expected: int | None = None
         self._broken = self.is_fresh = True
@@ -23,21 +23,23 @@ class Blocks:
 
     def room(self, start: int) -> int:
         """How many samples from `start` on would complete the next block."""
-        return self._size - (0 if self._is_far(start) else self._held)
+        return self._size - (0 if start != self._expected and self._is_far(start) else self._held)
 
     def _is_far(self, start: int) -> bool:
         return self._expected is None or not 0 <= start - self._expected <= self._bridge
 
-    def push(self, chunk: Chunk) -> Chunk | None:
+    def push(self, data: Floats, start: int) -> Chunk | None:
         """Add at most `room` samples."""
-        if self._is_far(chunk.start):
-            self._parts, self._held, self._broken = [], 0, True
-        self._whole &= chunk.start == self._expected
-        self._parts.append(chunk.data.copy())
-        self._held, self._expected = self._held + chunk.samples, chunk.stop
+        if start != self._expected:
+            self._whole = False
+            if self._is_far(start):
+                self._held, self._broken = 0, True
+        samples = data.shape[1]
+        self._block[:, self._held : self._held + samples] = data
+        self._held, self._expected = self._held + samples, start + samples
         if self._held < self._size:
             return None
-        block = Chunk(np.concatenate(self._parts, axis=1), chunk.stop - self._size)
-        self._parts, self._held, self.is_fresh, self._broken = [], 0, self._broken, False
+        block, self._block = Chunk(self._block, start + samples - self._size), np.empty_like(self._block)
+        self._held, self.is_fresh, self._broken = 0, self._broken, False
         self.is_whole, self._whole = self._whole, True
         return block

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..algorithms import InputError
 from ..algorithms._arrays import Floats
-from ..algorithms._framing import Framing, add_scaled
-from ..algorithms._kernel import kernel
+from ..algorithms._framing import Framing
+from ..algorithms._kernel import kernel, step
 from ._channels import redundant_rows
 from ._chunk import Chunk
 from ._components import Components, ComponentTracker
@@ -134,16 +134,17 @@ class Cleaner:
         rest = np.hstack([*self._waiting, self._pending])
         artefacts = self._denoiser.finish(self._pending)
         if rest.size:
-            parts.append(self._three_ways(rest, artefacts[:, -rest.shape[1] :]))
+            parts.append(self._three_ways(rest, artefacts[:, -rest.shape[1] :].copy()))
         self._waiting.clear()
         self._pending, self._expected = self._pending[:, :0], None
         return self._emit(parts)
 
     def _step_through(self, conditioned: Floats) -> list[Floats]:
-        data, hop, parts = np.concatenate([self._pending, conditioned], axis=1), self._framing.hop, []
+        hop, parts = self._framing.hop, []
+        data = np.concatenate([self._pending, conditioned], axis=1) if self._pending.size else conditioned
         whole = data.shape[1] - data.shape[1] % hop
         for first in range(0, whole, hop):
-            block = data[:, first : first + hop].copy()
+            block = np.ascontiguousarray(data[:, first : first + hop])
             artefacts = self._denoiser.step(block, self._rows, self._tracker.components)
             self._tracker.push(self._denoiser.repaired(), self._rows)
             self._waiting.append(block)
@@ -156,13 +157,11 @@ class Cleaner:
         """The conditioned, clean and epileptic signals, stacked. One fit's components fade into the next one's."""
         if self._faded_to is not self._tracker.components and self._fade_age >= self._fade_samples:
             self._faded_from, self._faded_to, self._fade_age = self._faded_to, self._tracker.components, 0
-        signals, clean = np.zeros((3, *conditioned.shape), np.float32), conditioned - artefacts
-        signals[0], signals[1] = conditioned, clean
-        progress, rate = self._fade_age / self._fade_samples, 1 / self._fade_samples
-        _add_components(signals[2], clean, *self._faded_to.epileptic, progress, rate)
-        if progress < 1:
-            _add_components(signals[2], clean, *self._faded_from.epileptic, 1 - progress, -rate)
-            self._fade_age += clean.shape[1]
+        signals, fade = np.empty((3, *conditioned.shape), np.float32), self._fade_samples
+        new, old = self._faded_to.epileptic, self._faded_from.epileptic
+        _split(signals, conditioned, artefacts, *new, *old, self._fade_age / fade, 1 / fade)
+        if self._fade_age < fade:
+            self._fade_age += conditioned.shape[1]
         return signals
 
     def _emit(self, parts: list[Floats]) -> list[Cleaned]:
@@ -178,15 +177,41 @@ class Cleaner:
         ]
 
 
-@kernel
-def _add_components(total: Floats, clean: Floats, maps: Floats, filters: Floats, gain: float, slope: float) -> None:
-    """Add these components' part of `clean`, with a gain that changes by `slope` a sample, between 0 and 1."""
+@step
+def _add_components(signals: Floats, maps: Floats, filters: Floats, gain: float, slope: float) -> None:
+    """Add these components' part of the clean signal to the epileptic one. The gain changes by `slope` a sample."""
+    course = np.empty(signals.shape[2], np.float32)
     for component in range(len(filters)):
-        course = np.zeros(clean.shape[1])
-        for row in range(len(clean)):
-            add_scaled(course, filters[component, row], clean[row])
+        for index in range(course.size):
+            course[index] = 0.0
+        for row in range(signals.shape[1]):
+            weight = filters[component, row]
+            for index in range(course.size):
+                course[index] += weight * signals[1, row, index]
         for index in range(course.size):
             course[index] *= min(1.0, max(0.0, gain + slope * index))
-        for row in range(len(clean)):
+        for row in range(signals.shape[1]):
+            weight = maps[component, row]
             for index in range(course.size):
-                total[row, index] += maps[row, component] * course[index]
+                signals[2, row, index] += weight * course[index]
+
+
+@kernel
+def _split(
+    signals: Floats,
+    conditioned: Floats,
+    artefacts: Floats,
+    maps: Floats,
+    filters: Floats,
+    old_maps: Floats,
+    old_filters: Floats,
+    progress: float,
+    rate: float,
+) -> None:
+    for row in range(len(conditioned)):
+        for index in range(conditioned.shape[1]):
+            signals[0, row, index], signals[2, row, index] = conditioned[row, index], 0.0
+            signals[1, row, index] = conditioned[row, index] - artefacts[row, index]
+    _add_components(signals, maps, filters, progress, rate)
+    if progress < 1:
+        _add_components(signals, old_maps, old_filters, 1 - progress, -rate)

@@ -37,7 +37,7 @@ class Components:
 
     @cached_property
     def epileptic(self) -> tuple[Floats, Floats]:
-        """The maps and the filters of the epileptic components."""
+        """The maps and the filters of the epileptic components, both as float32 rows."""
         return self._chosen([verdict.kind == "epileptic" for verdict in self.verdicts])
 
     @cached_property
@@ -50,8 +50,10 @@ class Components:
         return self._chosen([verdict.rhythm_hz > 0 for verdict in self.verdicts])
 
     def _chosen(self, flags: list[bool]) -> tuple[Floats, Floats]:
-        chosen = np.flatnonzero(flags)
-        return self.mixing.take(chosen, axis=1), self.unmixing.take(chosen, axis=0)
+        chosen = [row for row, flag in enumerate(flags) if flag]
+        return self.mixing.T.take(chosen, axis=0).astype(np.float32), self.unmixing.take(chosen, axis=0).astype(
+            np.float32
+        )
 
 
 class ComponentTracker:
@@ -132,6 +134,8 @@ class ComponentTracker:
         except (InputError, ValueError, FloatingPointError) as error:
             self._follower.forget()
             return Components.none(channels, f"the separation failed: {error}")
+        if len(rows) == channels:
+            return Components(found.mixing, found.unmixing, numbers, verdicts)
         mixing, unmixing = np.zeros((channels, len(numbers))), np.zeros((len(numbers), channels))
         mixing[rows], unmixing[:, rows] = found.mixing, found.unmixing
         return Components(mixing, unmixing, numbers, verdicts)

@@ -13,11 +13,11 @@ _HIGHEST_HARMONIC_HZ = 200.0
 # Enough to measure the mains, and within the delay that the cleaner has anyway.
 _LOOK_S = 0.125
 # Beyond ten volts nothing is a signal, and squares would overflow.
-_LARGEST_UV = 1e7
+LARGEST_UV = 1e7
 
 
 def is_missing(data: Floats) -> Flags:
-    return ~(np.abs(data) <= _LARGEST_UV)
+    return ~(np.abs(data) <= LARGEST_UV)
 
 
 def check_shape(data: Floats, channels: int) -> None:
@@ -33,7 +33,7 @@ def _bridge(data: Floats, last: Floats, shift: Floats) -> None:
     """
     for row in range(len(data)):
         for index in range(data.shape[1]):
-            if abs(data[row, index]) <= _LARGEST_UV:
+            if abs(data[row, index]) <= LARGEST_UV:
                 if shift[row] != shift[row]:
                     shift[row] = last[row] - data[row, index]
                 last[row] = data[row, index] + shift[row]

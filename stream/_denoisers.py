@@ -11,8 +11,8 @@ from .. import algorithms
 from ..algorithms._arrays import Floats
 from ..algorithms._eye_field import EyeField
 from ..algorithms._eye_filter import EyeFilter
-from ..algorithms._framing import Framing, add_scaled, dot, hann, slide
-from ..algorithms._kernel import kernel
+from ..algorithms._framing import Framing, hann
+from ..algorithms._kernel import add_scaled, kernel, step
 from ..algorithms._muscle_filter import MuscleFilter
 from ..algorithms._pop_filter import PopFilter
 from ._components import Components
@@ -21,6 +21,8 @@ from ._components import Components
 _PROTECTED_HZ = (20.0, 35.0)
 _HALF_BLOCK_S = 4.0
 _FLAT_UV = 1e-6
+# Less than this counts as zero, or its square would be a subnormal number, which is slow.
+_NOTHING_UV = 1e-12
 _SegmentDenoiser = Callable[[Floats, float, list[str]], algorithms.Denoised]
 _BLOCK_DENOISERS: dict[str, tuple[_SegmentDenoiser, str]] = {
     "cca": (algorithms.denoise_cca, "muscle"),
@@ -31,21 +33,44 @@ _BLOCK_DENOISERS: dict[str, tuple[_SegmentDenoiser, str]] = {
 }
 
 
+@step
+def _slide(samples: Floats, size: int) -> None:
+    """Drop the oldest samples of each row, in place. The `size` newest are then to be written."""
+    flat = samples.reshape(samples.size)
+    later = flat[size:]
+    for index in range(later.size):
+        flat[index] = later[index]
+
+
+@kernel
+def _advance(recent: Floats, total: Floats, block: Floats) -> None:
+    """Move on by a block: `recent` takes it in, and `total` makes room for it."""
+    size = block.shape[1]
+    _slide(recent, size)
+    _slide(total, size)
+    for row in range(len(block)):
+        newest, room = recent[row, recent.shape[1] - size :], total[row, total.shape[1] - size :]
+        for index in range(size):
+            newest[index], room[index] = block[row, index] if abs(block[row, index]) > _NOTHING_UV else 0.0, 0.0
+
+
 @kernel
 def _take(spectrum: Floats, total: Floats, artefact: Floats, maps: Floats, filters: Floats, spared: Floats) -> float:
     """Move the artefact from `spectrum` to `total`, but for its part in the given components. Returns its energy."""
     for component in range(len(filters)):
-        course = np.zeros(spared.size)
+        course = np.zeros(spared.size, np.float32)
         for row in range(len(artefact)):
             add_scaled(course, filters[component, row], artefact[row])
         for column in range(course.size):
             course[column] *= spared[column]
         for row in range(len(artefact)):
             add_scaled(artefact[row, : course.size], -maps[component, row], course)
-    flat = artefact.reshape(artefact.size)
-    add_scaled(spectrum.reshape(flat.size), -1.0, flat)
-    add_scaled(total.reshape(flat.size), 1.0, flat)
-    energy = dot(flat, flat)
+    taken, left, summed = artefact.reshape(total.size), spectrum.reshape(total.size), total.reshape(total.size)
+    energy = 0.0
+    for index in range(taken.size):
+        left[index] -= taken[index]
+        summed[index] += taken[index]
+        energy += taken[index] * taken[index]
     for row in range(len(artefact)):
         energy -= 0.5 * artefact[row, 0] * artefact[row, 0]  # 0 Hz has no negative twin.
     return energy
@@ -63,21 +88,22 @@ class RunningDenoiser:
         self._labels, self._framing = labels, framing
         self._rows = list(range(len(labels)))
         self._pops = PopFilter(labels, framing)
-        self._recent = np.zeros((len(labels), max(history, self._pops.history, 2 * framing.hop)))
-        self._sum = np.zeros((len(labels), (lag_hops + 1) * framing.hop))
-        self._silence = np.zeros((len(labels), framing.hop))
+        self._recent = np.zeros((len(labels), max(history, self._pops.history, 2 * framing.hop)), np.float32)
+        self._sum = np.zeros((len(labels), (lag_hops + 1) * framing.hop), np.float32)
         self._filled = 0
 
     def step(self, block: Floats, rows: list[int], components: Components) -> Floats:
-        """What to subtract from the block that came `lag_hops` ago. Only `rows` are read or changed."""
-        slide(self._recent, block)
-        slide(self._sum, self._silence)
+        """What to subtract, from the block that came `lag_hops` ago on. Only `rows` are read or changed.
+
+        Its first hop is final. The next step overwrites it.
+        """
+        _advance(self._recent, self._sum, block)
         self._filled += self._framing.hop
         if rows != self._rows:
             self._choose(rows)
         if rows:
             self._work(components)
-        return self._sum[:, : self._framing.hop]
+        return self._sum
 
     def repaired(self) -> Floats:
         """The block before the newest, by which time its pops have been taken out."""
@@ -85,7 +111,7 @@ class RunningDenoiser:
 
     def finish(self, tail: Floats) -> Floats:
         """What to subtract from the last `lag_hops` blocks and `tail`, which is shorter than a hop. Then start anew."""
-        rest = np.hstack([self._sum[:, self._framing.hop :], np.zeros_like(tail)])
+        rest = np.hstack([self._sum[:, self._framing.hop :], np.zeros(tail.shape, np.float32)])
         self._recent[:], self._sum[:], self._filled = 0, 0, 0
         self._pops.forget_pops()
         return rest
@@ -120,7 +146,7 @@ class FrameDenoiser(RunningDenoiser):
         history = max(self._eyes.history, self._muscle.history)
         super().__init__(labels, framing, framing.span // framing.hop - 1, history)
         protection = np.interp(framing.hz, _PROTECTED_HZ, (1.0, 0.0))
-        self._protection = np.repeat(protection[protection > 0], 2)
+        self._protection = np.repeat(protection[protection > 0], 2).astype(np.float32)
         self._energy_scale = float(2 * framing.hop / (framing.size * (framing.window @ framing.window)))
         self._components: Components | None = None
         self._spared: dict[str, tuple[Floats, Floats]] = {}
@@ -141,7 +167,7 @@ class FrameDenoiser(RunningDenoiser):
             # A component with spikes often holds a little of each blink, so only a rhythm is spared the eye stage.
             self._components, chosen = components, {"muscle": components.recurring, "eye": components.rhythmic}
             self._spared = {
-                cause: (maps.T.take(self._rows, axis=1), filters.take(self._rows, axis=1))
+                cause: (maps.take(self._rows, axis=1), filters.take(self._rows, axis=1))
                 for cause, (maps, filters) in chosen.items()
             }
         try:
@@ -157,7 +183,7 @@ class FrameDenoiser(RunningDenoiser):
 
     def _artefacts(self, recent: Floats) -> Floats:
         spectrum = self._framing.analyse(recent)
-        total = np.zeros(spectrum.shape)
+        total = np.zeros(spectrum.shape, np.float32)
         for cause, stage in (("muscle", self._muscle), ("eye", self._eyes)):
             if (artefact := stage.estimate(spectrum, recent)) is not None:
                 energy = _take(spectrum, total, artefact, *self._spared[cause], self._protection)
@@ -179,10 +205,10 @@ class BlockDenoiser(RunningDenoiser):
 
     def _artefacts(self) -> Floats:
         """What the denoiser takes from the last block, or from as much of one as there is."""
-        artefacts, span = np.zeros_like(self._recent), slice(-min(self._filled, 2 * self._half), None)
+        artefacts, span = np.zeros(self._recent.shape), slice(-min(self._filled, 2 * self._half), None)
         self.failure = ""
         try:
-            segment = self._recent[self._rows, span]
+            segment = self._recent[self._rows, span].astype(np.float64)
             if np.abs(segment).max(initial=0) < _FLAT_UV:
                 raise algorithms.InputError("every channel is flat")
             cleaned = self._denoise(segment, self._framing.rate_hz, [self._labels[row] for row in self._rows]).data
@@ -201,7 +227,7 @@ class BlockDenoiser(RunningDenoiser):
 
     def finish(self, tail: Floats) -> Floats:
         unfaded = self._filled % self._half + tail.shape[1]
-        slide(self._recent, np.ascontiguousarray(tail))
+        self._recent = np.hstack([self._recent[:, tail.shape[1] :], tail], dtype=np.float32)
         self._filled += tail.shape[1]
         # The last block fades in as any other would, and has none to fade out to.
         weights = np.concatenate([self._fade[: self._half], np.ones(unfaded)])
