@@ -20,9 +20,11 @@ _step_files: dict[int, str] = {}
 
 def kernel(function: _Function) -> _Function:
     """Compile once, keep on disk, and release the GIL."""
-    # numba notices a change to the kernel's own file only, so the files of its steps go into its name on disk.
-    files = {__file__, *(_step_files.get(id(each), __file__) for each in function.__globals__.values())}
-    function.__qualname__ += f"_{sum(map(_checksum, files)):x}"
+    # numba notices a change to the kernel's own file only, so its steps and numbers go into its name on disk.
+    seen = list(function.__globals__.values())
+    files = {__file__, function.__code__.co_filename, *(_step_files.get(id(each), __file__) for each in seen)}
+    numbers = repr([each for each in seen if isinstance(each, int | float)]).encode()
+    function.__qualname__ += f"_{zlib.crc32(numbers) + sum(map(_checksum, files)):x}"
     return cast(_Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function))
 
 

@@ -20,10 +20,10 @@ from ..sinks._messages import MESSAGE_VERSION, Message, number_of, utc_text
 from ..sinks._mqtt import MqttSink, is_bed_taken
 from ..sinks._mqtt_address import Broker
 from ..sinks._sink import Sink
-from ..stream._lsl import look_around
+from ..stream._lsl import Look
 from ..stream._lsl_source import Absent, Connected, LslSource, News
 from ._admission import Admission, AdmissionFolder, claim, default_folder
-from ._engine_thread import rehearse
+from ._rehearsal import rehearse
 from ._settings import Settings
 from ._stay import Clocks, Stay
 from ._watchdogs import NO_EEG_S, Link, Watchdogs
@@ -44,7 +44,9 @@ class Bed:
         *,
         admit: bool = False,
         clocks: Clocks | None = None,
+        first_look: Look | None = None,
     ) -> None:
+        self._first_look = first_look
         self.settings, self.folder = settings, AdmissionFolder(out or default_folder(settings.bed))
         self.records, self._admit, self._clocks = out is not None, admit, clocks or Clocks.real()
         self._broker = Broker.of(settings.mqtt) if settings.mqtt.url else None
@@ -69,7 +71,8 @@ class Bed:
             stack.push_async_callback(self._close_sinks)
             stack.enter_context(claim(bed, self.folder.path))
             rehearsal = asyncio.ensure_future(_in_daemon(lambda: rehearse(self.settings)))
-            await self._refuse_rival()
+            look = self._first_look if self._first_look and self._first_look.is_fresh else Look()
+            await self._refuse_rival(look)
             resume_within_s = 0 if self._admit else self.settings.recording.resume_within_s
             admission = self.folder.open(bed, self._clocks.unix(), resume_within_s)
             self._sinks.append(LslOutlets(bed))
@@ -77,7 +80,7 @@ class Bed:
                 unsent = self.folder.unsent(admission)
                 self._sinks.append(MqttSink(self._broker, bed, self._instance, unsent, self._on_sent, self._on_command))
             self._begin(admission, is_occupied=admission.is_occupied)
-            source = threading.Thread(target=self._source.run, name="source", daemon=True)
+            source = threading.Thread(target=self._source.run, args=(look,), name="source", daemon=True)
             rehearsal.add_done_callback(lambda _: self._start_source(source))
             try:
                 await self._watch(stopping, source)
@@ -143,10 +146,10 @@ class Bed:
             **(engine.report if engine and state == "monitoring" else {}),
         }
 
-    async def _refuse_rival(self) -> None:
+    async def _refuse_rival(self, look: Look) -> None:
         bed = self.settings.bed
         on_mqtt = is_bed_taken(self._broker, bed) if self._broker else asyncio.sleep(0, False)
-        adverts, is_taken = await asyncio.gather(asyncio.to_thread(look_around), on_mqtt)
+        adverts, is_taken = await asyncio.gather(asyncio.to_thread(look.adverts), on_mqtt)
         if is_taken or any(advert.is_ours and advert.name == f"{bed}-events" for advert in adverts):
             raise InputError(f"Another process already runs the bed {bed!r}. Stop it, or choose another --bed.")
 
@@ -191,7 +194,7 @@ class Bed:
         await asyncio.gather(*(sink.close() for sink in sinks))
 
     async def _watch(self, stopping: asyncio.Event, source: threading.Thread) -> None:
-        beat_s = -math.inf
+        beat_s, had_eeg = -math.inf, False
         while not stopping.is_set() and not self._fatal:
             if self._next_admission is not None:
                 await self._change_admission(self._next_admission)
@@ -202,13 +205,13 @@ class Bed:
             if wait_s and self._link.latest is None and self._link.absence and steady_s - self._began_s > wait_s:
                 self._fatal = self._link.absence
             self._check(steady_s)
-            if steady_s - beat_s > _HEARTBEAT_S - _TICK_S / 2:
-                beat_s = steady_s
+            has_eeg = self.stay.samples_processed > 0
+            if steady_s - beat_s > _HEARTBEAT_S - _TICK_S / 2 or has_eeg != had_eeg:
+                beat_s, had_eeg = steady_s, has_eeg
                 self.stay.save()
                 self.stay.files.submit(self._watchdogs.measure_disk, 1)
                 self._beat()
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(stopping.wait(), _TICK_S)
+            await asyncio.sleep(_TICK_S)
 
     def _check(self, steady_s: float) -> None:
         stay = self.stay

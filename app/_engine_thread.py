@@ -8,26 +8,15 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ..detectors._learner import Learner
 from ..sinks._worker import Worker
-from ..stream._channels import Channel, Layout
+from ..stream._channels import Layout
 from ..stream._chunk import Chunk
 from ._engine import Engine, Output
 from ._settings import Settings
 
 _log = logging.getLogger(__name__)
 _SAVE_EVERY_S = 30.0
-_REHEARSAL_LABELS = ("Fp1", "Fp2", "F7", "F8", "T7", "T8", "C3", "C4", "O1", "O2")
-
-
-def rehearse(settings: Settings) -> None:
-    """Load or compile every kernel now, so that the first live samples do not wait for it."""
-    layout = Layout(tuple(Channel(label) for label in _REHEARSAL_LABELS), 256.0)
-    noise = np.random.default_rng(0).normal(0, 10, (len(layout.channels), 10 * 256)).astype(np.float32)
-    noise[:2, 1500:1550] += 200 * np.hanning(50).astype(np.float32)
-    Engine(layout, settings).process(Chunk(noise))
 
 
 class EngineThread:

@@ -9,7 +9,7 @@ for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 def _load() -> None:
     from . import _bed, _page  # noqa: F401
-    from ._engine_thread import rehearse
+    from ._rehearsal import rehearse
     from ._settings import Settings
     from .ward import _bed_process, _pulse  # noqa: F401
 

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -107,7 +107,7 @@ class Stay:
             away_s = max(0.0, min(steady_s, stamp_s) - self._heard_s)
             self._offset = round((self._position_s + away_s) * rate_hz) + 1 - chunk.start
         self._layout = layout
-        chunk = replace(chunk, start=chunk.start + self._offset)
+        chunk = Chunk(chunk.data, chunk.start + self._offset, chunk.stamps_s)
         self._position_s, self._heard_s = chunk.stop / rate_hz, steady_s
         self.logbook.clocks.anchor(chunk.start / rate_hz, stamp_s, unix_s)
         self._tell(lambda sink: sink.raw(chunk, unix_s))

@@ -2,6 +2,9 @@
 
 import os
 import re
+import threading
+import time
+from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +16,7 @@ from ._channels import ChannelSettings, Layout, describe_channels
 OWN_SOURCE_PREFIX = "ictara-output:"
 # liblsl asks known peers one by one only after half a second, so a shorter look misses their streams.
 LOOK_S = 1.0
+_FRESH_S = 3.0
 
 
 def lsl() -> Any:
@@ -97,6 +101,30 @@ def look_around(wait_s: float = LOOK_S) -> list[Advert]:
         except UnicodeDecodeError:
             continue  # Nobody could name it, and it must not hide the others.
     return sorted({advert.uid: advert for advert in adverts}.values(), key=lambda advert: advert.name)
+
+
+class Look:
+    """A look around that begins now, beside other work."""
+
+    def __init__(self) -> None:
+        lsl()
+        self._adverts: Future[list[Advert]] = Future()
+        self._ends_s = time.monotonic() + LOOK_S
+        threading.Thread(target=self._look, name="look", daemon=True).start()
+
+    def _look(self) -> None:
+        try:
+            self._adverts.set_result(look_around())
+        except Exception as error:  # It is raised where the result is asked for.
+            self._adverts.set_exception(error)
+
+    @property
+    def is_fresh(self) -> bool:
+        return time.monotonic() - self._ends_s < _FRESH_S
+
+    def adverts(self) -> list[Advert]:
+        """Waits for the look to end."""
+        return self._adverts.result()
 
 
 def layout_of(info: Any, settings: ChannelSettings) -> Layout:

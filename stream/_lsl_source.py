@@ -4,7 +4,7 @@ import contextlib
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,14 @@ from ..algorithms._framing import Framing
 from ._channels import ChannelSettings, Layout
 from ._chunk import Chunk
 from ._cleaner import check_size
-from ._lsl import Advert, layout_of, look_around, lsl
+from ._lsl import Advert, Look, layout_of, look_around, lsl
 from ._settings import SourceSettings
 from ._timeline import Timeline
 
 _PULL_S = 0.1
 _ANSWER_S = 2.0
 _SILENT_S = 3.0
+_CORRECTION_S = 1.0
 _SAME_CLOCK_S = 0.01
 _INLET_BUFFER_S = 120
 
@@ -76,12 +77,13 @@ class LslSource:
         """Let a new patient have another amplifier."""
         self._known, self._rivals = None, set()
 
-    def run(self) -> None:
+    def run(self, first_look: Look | None = None) -> None:
+        """A `first_look` that has just seen the amplifier saves the time of another."""
         errors = lsl().util
         while not self._stopping.is_set():
             try:
-                adverts = look_around()
-                if advert := self._choose(adverts):
+                adverts, first_look = first_look.adverts() if first_look and first_look.is_fresh else [], None
+                if advert := self._choose(adverts) or self._choose(adverts := look_around()):
                     self._follow(advert)
                 else:
                     self._deliver(Absent(self._none_among(adverts)))
@@ -158,7 +160,7 @@ class LslSource:
     def _pull(self, inlet: Any, advert: Advert, layout: Layout, timeline: Timeline) -> None:
         clock, too_slow, most = lsl().local_clock, lsl().util.TimeoutError, math.ceil(layout.rate_hz)
         scales = np.array([[channel.scale] for channel in layout.channels])
-        self._heard_s = looked_s = clock()
+        self._heard_s = looked_s = corrected_s = clock()
         # The cleaner gives out whole hops, so waking for less than the rest of one would only cost.
         hop, pulled = Framing(layout.rate_hz, self._low_delay).hop, 0
         try:
@@ -170,8 +172,10 @@ class LslSource:
                     self._known = self._known or advert  # A new patient's amplifier is the one that now sends.
                     with np.errstate(all="ignore"):
                         data = (samples.T * scales).astype(np.float32, order="C")
-                    with contextlib.suppress(too_slow):
-                        self._clock_offset_s = _clock_offset_s(inlet, 0.0)
+                    if self._heard_s - corrected_s > _CORRECTION_S:
+                        corrected_s = self._heard_s
+                        with contextlib.suppress(too_slow):
+                            self._clock_offset_s = _clock_offset_s(inlet, 0.0)
                     self._pass_on(timeline, timeline.push(data, stamps_s, self._heard_s - self._clock_offset_s))
                     continue
                 self._pass_on(timeline, timeline.idle(clock() - self._clock_offset_s))
@@ -188,7 +192,8 @@ class LslSource:
     def _pass_on(self, timeline: Timeline, chunks: list[Chunk]) -> None:
         for chunk in chunks:
             assert chunk.stamps_s is not None
-            local = replace(chunk, stamps_s=chunk.stamps_s + self._clock_offset_s)
+            offset_s = self._clock_offset_s
+            local = Chunk(chunk.data, chunk.start, chunk.stamps_s + offset_s) if offset_s else chunk
             self._deliver(Received(local, timeline.wrong_rate_hz, timeline.clock_steps))
 
 

@@ -33,13 +33,16 @@ def execute(arguments: argparse.Namespace) -> None:
             "page": {"port": arguments.port, "enabled": False if arguments.no_page else None},
         }
         settings = updated(load_settings(arguments.config), changes)
+        from ...stream._lsl import Look
+
+        first_look = Look()  # It takes a second, as do these imports.
         from ...sinks._terminal import Terminal
         from .._bed import Bed
         from .._live import run_until
         from .._page import attach_page
 
         terminal = Terminal()
-        bed = Bed(settings, arguments.out, [terminal], admit=arguments.admit)
+        bed = Bed(settings, arguments.out, [terminal], admit=arguments.admit, first_look=first_look)
         attach_page(bed, lambda url: terminal.say(f"The bedside page is at {url}"))
         kept = "EEG and events go" if arguments.out else "No EEG is recorded without --out. Events go"
         print(f"Ictara is research software, not a medical device. {kept} to {bed.folder.path}", flush=True)

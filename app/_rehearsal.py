@@ -1,0 +1,84 @@
+"""Loading every kernel before the first live sample, and compiling them on two cores when that is needed."""
+
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from ..algorithms._arrays import Floats
+from ..detectors._detection import Detection, Second
+from ..detectors._learner import Learner
+from ..detectors._quality import QualityMonitor
+from ..stream._channels import Channel, Layout
+from ..stream._chunk import Chunk
+from ..stream._cleaner import Cleaner
+from ..stream._components import Components
+from ._engine import Engine
+from ._settings import Settings
+
+_LABELS = ("Fp1", "Fp2", "F7", "F8", "T7", "T8", "C3", "C4", "O1", "O2")
+_RATE_HZ, _SECONDS = 256, 10
+
+
+def rehearse(settings: Settings) -> None:
+    """Load or compile every kernel now, so that the first live samples do not wait for it."""
+    with _helped():
+        # The cleaner alone comes first, which gives the helper time for the detectors.
+        Cleaner(_LABELS, _RATE_HZ, settings.cleaning).process(Chunk(_eeg()))
+        Engine(Layout(tuple(map(Channel, _LABELS)), float(_RATE_HZ)), settings).process(Chunk(_eeg()))
+
+
+def _eeg() -> Floats:
+    """Noise, with a blink and a spike."""
+    eeg = np.random.default_rng(0).normal(0, 10, (len(_LABELS), _SECONDS * _RATE_HZ)).astype(np.float32)
+    eeg[:2, 1500:1550] += 200 * np.hanning(50).astype(np.float32)
+    eeg[4:7, 1000:1015] += 300 * np.hanning(15).astype(np.float32)
+    return eeg
+
+
+class _Helper(event.Listener):
+    """Starts a second process at the first kernel that is not on disk. What that compiles, this one finds there."""
+
+    def __init__(self) -> None:
+        self.process: subprocess.Popen[bytes] | None = None
+
+    def on_start(self, event: Any) -> None:
+        if self.process is None and (os.cpu_count() or 1) > 1:
+            with contextlib.suppress(OSError):
+                silent = subprocess.DEVNULL
+                command = [sys.executable, "-P", "-m", __name__]
+                self.process = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def _helped() -> Iterator[None]:
+    helper = _Helper()
+    try:
+        with event.install_listener("numba:compile", helper):
+            yield
+    finally:
+        if helper.process:
+            helper.process.kill()
+            helper.process.wait()
+
+
+def _rehearse_detectors() -> None:
+    detection, rows = Detection(_LABELS, _RATE_HZ, Settings().detection, Learner()), list(range(len(_LABELS)))
+    for index, part in enumerate(np.split(_eeg(), _SECONDS, axis=1)):
+        second = np.ascontiguousarray(part)
+        detection.step(Second(second, second, rows, Components.none(len(rows)), index + 1, index + 1, is_whole=True))
+    QualityMonitor(_LABELS, _RATE_HZ, ()).update(_eeg()[:, :_RATE_HZ])
+
+
+if __name__ == "__main__":
+    if sys.platform != "win32":
+        os.nice(10)  # On a busy machine, helping must not slow the process that is helped.
+    _rehearse_detectors()
