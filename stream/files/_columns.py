@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -11,13 +12,18 @@ from ...algorithms._electrodes import derivation_of
 from ...algorithms._errors import InputError
 from .._channel_kinds import microvolts_per
 from .._channels import listed, printable
+from ._clock import is_clock
 from ._stamps import counter_gaps
-from ._table import TIME_UNITS, Table, is_absent, is_clock, is_number
+from ._table import TIME_UNITS, Table, is_absent, is_number
 
 _TIME = re.compile(
-    r"(?:.*[ _])?(?:date)?time(?:[ _]?stamps?)?s?(?:[ _:].*)?|t|t_m?s|ts|secs?|seconds|ms|zeit|temps|tiempo"
+    r"(?:.*[ _])?(?:date)?time(?:[ _]?stamps?)?s?(?:[ _:].*)?|t|t_m?s|ts|secs?|seconds|ms|elapsed|zeit|temps|tiempo"
 )
-_COUNTER = re.compile(r"(?:sample|packet)s?[ _]?(?:index|number|no\.?|id|counter)?|index|idx|counter|n|row|unnamed: 0|")
+_DATE = re.compile(r"date|day|datum|fecha")
+_COUNTER = re.compile(
+    r"(?:sample|packet)s?[ _]?(?:index|number|no\.?|id|counter|#)?|index|idx|counter|n|row|unnamed: 0|"
+)
+_STATED_UNIT = re.compile(r"\bunits?\b[\s:=,;\"]+([^\s,;\"]+)[\s,;\"]*$", re.IGNORECASE | re.MULTILINE)
 _MARKER = re.compile(r"(?:marker|event|annotation|element|comment|note)s?[ _]?(?:\d*|channel)")
 # Meant as a number, so its column is refused with the line rather than left out.
 _AMOUNT = re.compile(r"\(?[-+]?[\d.,]+(?:\)|-| ?[^\W\d]{1,2})")
@@ -31,17 +37,22 @@ class Columns:
     signals: list[int] = field(default_factory=list)
     markers: list[int] = field(default_factory=list)
     time: int | None = None
+    date: int | None = None
     counter: int | None = None
     time_is_clock: bool = False
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    cell = printable(cell)
-    bracketed = re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]{1,12})[)\]]", cell)
-    match = bracketed or re.fullmatch(r"(.+?)\s*[_/ ]\s*([mnuµμ]?[Vs])", cell)
-    if match and (microvolts_per(match[2]) is not None or match[2].lower() in TIME_UNITS) and not match[2].isdigit():
-        return match[1], match[2]
-    return cell, ""
+    cell = unicodedata.normalize("NFKC", printable(cell))
+    bracketed = re.fullmatch(r"(.*?)\s*[(\[{]([^()\[\]]{1,12})[)\]}]", cell)
+    match = bracketed or re.fullmatch(r"(.+?)(?: in)?(?:[-_/. ]+|(?<=[a-z])(?=[A-Z][a-z]))([^\W\d_]+)\.?", cell)
+    if not match:
+        return cell, ""
+    name, unit = match.groups()
+    if "eog" in name.lower() and unit.lower() in ("h", "v"):  # horizontal and vertical, not hours and volts
+        return cell, ""
+    is_time = unit.lower() in TIME_UNITS and (bracketed or _TIME.fullmatch(name.lower()))
+    return (name, unit) if is_time or (microvolts_per(unit) is not None and not unit.isdigit()) else (cell, "")
 
 
 def _openbci_names(table: Table, width: int) -> list[str]:
@@ -50,6 +61,16 @@ def _openbci_names(table: Table, width: int) -> list[str]:
     count = int(stated[1]) if stated else max((n for n in (4, 8, 16) if n + 4 <= width), default=0)
     names = ["Sample Index", *(f"EXG Channel {n}" for n in range(count)), "Aux 0", "Aux 1", "Aux 2"]
     return [*names, *["Timestamp"] * width][:width]
+
+
+def _fills_later(table: Table, index: int) -> bool:
+    """A column with no name and no early value is a spacer, or else an electrode that was put on late."""
+    return any(index < len(cells) and is_number(cells[index]) for _, cells in table.rows())
+
+
+def _lacks_date(table: Table, columns: Columns) -> bool:
+    times = (row[columns.time] for row in table.sample if columns.time is not None and columns.time < len(row))
+    return columns.time_is_clock and all(re.match(r"\d\d?:|$", time) for time in times)
 
 
 def sort_columns(table: Table, notes: list[str]) -> Columns:
@@ -71,21 +92,24 @@ def sort_columns(table: Table, notes: list[str]) -> Columns:
         unit or below.strip("()[]") for (_, unit), below in zip(pairs, table.units + [""] * len(pairs), strict=False)
     ]
     columns, times, unused = Columns([name for name, _ in pairs], units), [], []
+    stated = _STATED_UNIT.search(table.preamble)
     for index, name in enumerate(name.lower() for name in columns.names):
         cells = [row[index] for row in table.sample if index < len(row) and not is_absent(row[index])]
         numbers = np.array([number_or_nan(table, cell) for cell in cells if is_number(cell)])
         rises = len(numbers) > 2 and (np.diff(numbers) >= 0).all() and numbers[-1] > numbers[0]
+        if not (name or cells or _fills_later(table, index)):
+            continue
         if _MARKER.fullmatch(name):
             columns.markers.append(index)
         elif cells and sum(map(is_clock, cells)) > len(cells) / 2:
             times.append((True, index))
-        elif (
-            sum(bool(_AMOUNT.fullmatch(c)) or is_number(c) for c in cells) < len(cells) / 2
-            or _DERIVED.fullmatch(name)
-            or not (name or cells)
+        elif _DATE.fullmatch(name) and cells and all(is_clock(f"{cell} 0:00") for cell in cells):
+            columns.date = index
+        elif _DERIVED.fullmatch(name) or (
+            sum(bool(_AMOUNT.fullmatch(c)) or is_number(c) for c in cells) < len(cells) / 2 and not derivation_of(name)
         ):
             unused += [columns.names[index] or f"#{index + 1}"] if cells else []
-        elif _TIME.fullmatch(name) and cells:
+        elif (_TIME.fullmatch(name) and cells) or (rises and units[index].lower() in TIME_UNITS):
             times.append((False, index))
         elif _COUNTER.fullmatch(name) and (name or (index == 0 and counter_gaps(numbers))):
             columns.counter = index if columns.counter is None else columns.counter
@@ -102,8 +126,12 @@ def sort_columns(table: Table, notes: list[str]) -> Columns:
             columns.signals.append(index)
             if (is_openbci and name.startswith("exg")) or name.startswith(("raw_", "raw ")):
                 units[index] = units[index] or "uV"
+            if stated and stated[1][0].isalpha() and microvolts_per(stated[1]):
+                units[index] = units[index] or stated[1]
     if times:
         columns.time_is_clock, columns.time = min(times)
+    if columns.date is not None and not _lacks_date(table, columns):
+        unused, columns.date = [*unused, columns.names[columns.date]], None
     if unused:
         notes.append(f"These columns hold no signal and are left out: {listed(unused)}.")
     if not columns.signals:

@@ -3,10 +3,15 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from numbers import Integral
 
 from ...algorithms._arrays import Floats
+from ...algorithms._errors import InputError
 from .._channels import Layout
 from .._chunk import Chunk
+
+# The least that can be analysed.
+LOWEST_RATE_HZ, SHORTEST_S = 64.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,8 @@ class Gap:
 
 @dataclass(frozen=True)
 class Annotation:
+    """Its times count the gaps, as those of events do."""
+
     onset_s: float
     duration_s: float
     text: str
@@ -37,8 +44,17 @@ class Recording:
 
     def chunks(self, size: int) -> Iterator[Chunk]:
         """The whole recording in chunks of at most `size` samples, none of which spans a gap."""
+        if not isinstance(size, Integral) or size < 1:
+            raise InputError(f"A chunk's size must be a whole number of samples from 1 up, not {size!r}.")
         first = skipped = 0
         for gap in (*self.gaps, Gap(self.samples, 0)):
             for offset in range(first, gap.before, size):
                 yield Chunk(self.read(offset, min(offset + size, gap.before)), offset + skipped)
             first, skipped = gap.before, skipped + gap.missing
+
+    def stored_s(self, time_s: float) -> float:
+        """A time from the start, as a time in the stored samples, where it stands still in a gap."""
+        sample = time_s * self.layout.rate_hz
+        for gap in self.gaps:
+            sample -= min(gap.missing, max(0.0, sample - gap.before))
+        return sample / self.layout.rate_hz

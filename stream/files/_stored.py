@@ -15,7 +15,7 @@ from ...algorithms._arrays import Floats
 from ...algorithms._errors import InputError
 from .._channel_kinds import is_dummy
 from .._channels import ChannelSettings, Layout, describe_channels, listed, printable
-from ._recording import Annotation, Gap, Recording
+from ._recording import LOWEST_RATE_HZ, SHORTEST_S, Annotation, Gap, Recording
 
 _BLOCK_VALUES = 1 << 18
 LONGEST_GAP_S = 30 * 86400
@@ -127,10 +127,10 @@ def as_recording(path: Path, stored: Stored, settings: ChannelSettings) -> Recor
     layout, notes = layout_of(stored, rows, settings), list(stored.notes)
     if dummies := [f"#{row + 1}" for row in sorted(set(range(len(stored.labels))) - set(rows))]:
         notes.append(f"Dummy channels are dropped: {listed(dummies)}. To keep them, name them in [channels] labels.")
-    if stored.rate_hz < 100:
-        notes.append(f"At {stored.rate_hz:g} Hz this is too slow to clean as EEG, which needs 100 Hz or more.")
-    if stored.samples < 2 * stored.rate_hz:
-        notes.append(f"At {stored.samples / stored.rate_hz:g} s this is too short to clean.")
+    if stored.rate_hz < LOWEST_RATE_HZ:
+        notes.append(f"At {stored.rate_hz:g} Hz this is too slow to clean, which needs {LOWEST_RATE_HZ:g} Hz or more.")
+    if (length_s := stored.samples / stored.rate_hz) < SHORTEST_S:
+        notes.append(f"At {length_s:g} s this is too short to clean, which needs {SHORTEST_S:g} s or more.")
     gaps: dict[int, int] = {}
     for gap in stored.gaps:
         if 0 < gap.before < stored.samples and gap.missing > 0:

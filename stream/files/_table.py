@@ -2,34 +2,32 @@
 
 import codecs
 import csv
-import functools
 import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...algorithms._errors import InputError
 from .._channel_kinds import microvolts_per
+from ._clock import is_clock
 
 TIME_UNITS = {
-    **dict.fromkeys(("s", "sec", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "µs"), 1e-6),
-    "ns": 1e-9,
-    "min": 60.0,
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "msecs", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "mins", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hours"), 3600.0),
+    **dict.fromkeys(("d", "days"), 86_400.0),
 }
 _SAMPLE_LINES = 400
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _ABSENT = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _NUMERIC = re.compile(r"[-+−]?(?:\d{1,3}(?:[.,' ’\xa0\u202f]\d{3})+|\d*)[.,]?\d+\.?(?:[eE][-+]?\d+)?")
-_SPREADSHEET_ERROR = re.compile(r'"?#(?:N/A|[A-Z/0]+[!?])')
-_CLOCK = re.compile(
-    r"(?:([^:]*?\d),?[T ]+)?(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?) ?([AP]M)? ?(Z|UTC|[+-]\d\d:?\d\d)?", re.I
-)
+_SPREADSHEET_ERROR = re.compile(r'"?#(?:N/A|[A-Z/0]+[!?]|##+"?[,;\t|].*\d)')
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}' ’\xa0\u202f]\d{{3}})+(?:[^\d{mark}]\d*)?") for mark in ".,"
 }
@@ -45,6 +43,9 @@ def _encoding(path: Path) -> str:
             return encoding
     if b"\0" in head.rstrip(b"\0"):
         raise InputError(f"{path} is not text. If it is a workbook, save it as CSV.")
+    if head.isascii():
+        with path.open("rb") as file:
+            head = next((line for line in file if not line.isascii()), b"")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
@@ -69,32 +70,8 @@ def is_absent(cell: str) -> bool:
     return cell.lower() in _ABSENT
 
 
-def is_clock(cell: str) -> bool:
-    return len(cell) < 64 and _CLOCK.fullmatch(cell) is not None
-
-
 def _values(cells: list[str]) -> int:
     return sum(is_number(cell) or is_clock(cell) or cell.lower() == "nan" for cell in cells)
-
-
-@functools.lru_cache(maxsize=16)
-def _midnight_s(day: str) -> float:
-    """A day whose month cannot be told from its day counts as no date."""
-    try:
-        return datetime.strptime(day.replace("/", "-"), "%Y-%m-%d").replace(tzinfo=UTC).timestamp()
-    except ValueError:
-        return 0.0
-
-
-def clock_s(cell: str) -> float:
-    """Seconds since 1970 for a time with a year-first date, and otherwise since midnight."""
-    match = _CLOCK.fullmatch(cell)
-    if not match:
-        raise ValueError(cell)
-    day, hours, minutes, seconds, half, zone = match.groups()
-    hour = int(hours or 0) % 12 + 12 * (half.upper() == "PM") if half else int(hours or 0)
-    shift = int(f"{zone[0]}1") * (60 * int(zone[1:3]) + int(zone[-2:])) if zone and zone[0] in "+-" else 0
-    return _midnight_s(day or "") + 3600 * hour + 60 * (int(minutes) - shift) + float(seconds.replace(",", "."))
 
 
 @dataclass(frozen=True)
@@ -104,26 +81,26 @@ class Table:
     path: Path
     encoding: str
     separator: str
-    decimal: str
     first_line: int
     preamble: str
     names: list[str]
     units: list[str]
     sample: list[list[str]]
     notes: list[str]
+    grouping: str = ""
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row that is not blank, a comment or the header again, with its line number."""
+        """Each row that is not a comment, the header again or a line with nothing on it, with its line number."""
         with self.path.open(encoding=self.encoding, errors="replace") as file:
             for number, line in itertools.islice(enumerate(file, 1), self.first_line, None):
                 cells = _cells(line.strip("\n\0\x1a\ufeff"), self.separator)
-                if any(cells) and not _is_comment(line) and (cells != self.names or is_number(cells[-1])):
+                is_row = any(cells) or len(cells) > 1 or '"' in line
+                if is_row and not _is_comment(line) and (cells != self.names or is_number(cells[-1])):
                     yield number, cells
 
     def number(self, cell: str) -> float:
         """NaN for an absent value, and ValueError for text."""
-        grouping = "," if self.decimal == "." else "."
-        if grouping not in cell and "_" not in cell:
+        if not (self.grouping and self.grouping in cell) and "_" not in cell:
             try:
                 return float(cell.replace(",", "."))
             except ValueError:
@@ -131,6 +108,7 @@ class Table:
         if is_absent(cell):
             return math.nan
         cell = cell.replace("−", "-")
+        grouping = self.grouping or min(".,", key=cell.rfind)
         if _GROUPED[grouping].fullmatch(cell):
             cell = re.sub(rf"[{grouping}' ’\xa0\u202f]", "", cell)
         elif not is_number(cell):
@@ -153,17 +131,29 @@ def _separator(lines: list[str]) -> str:
     return best if score(best) else "\t"
 
 
-def _decimal_mark(rows: list[list[str]], separator: str, notes: list[str]) -> str:
-    numbers = [cell for row in rows for cell in row if is_number(cell)]
-    last_marks = [(max(".,", key=cell.rfind), cell) for cell in numbers if "." in cell or "," in cell]
-    certain = Counter(mark for mark, cell in last_marks if not _GROUPED[mark].fullmatch(cell.replace("−", "-")))
-    if certain or all(mark == "." for mark, _ in last_marks):
-        return max(".,", key=lambda mark: certain[mark])
-    if separator == "," or any(mark == "." for mark, _ in last_marks):
-        notes.append("Values such as 1,234 could be either; the comma is taken to group thousands.")
-        return "."
-    notes.append("Values such as 1,234 could be either; the comma is taken as the decimal mark.")
-    return ","
+def _last_marks(rows: Iterable[list[str]]) -> Iterator[tuple[str, bool]]:
+    """Each number's last point or comma, and whether that can only be a decimal mark."""
+    for cell in itertools.chain.from_iterable(rows):
+        if ("." in cell or "," in cell) and is_number(cell):
+            mark = max(".,", key=cell.rfind)
+            yield mark, not _GROUPED[mark].fullmatch(cell.replace("−", "-"))
+
+
+def _grouping_mark(table: Table) -> str:
+    """The mark that groups thousands in 1,234 or 1.234. Neither does, if each is a decimal mark somewhere."""
+    # A recording may begin flat, with nothing but zeros.
+    marks = set(_last_marks(table.sample)) or set(
+        itertools.islice(_last_marks(cells for _, cells in table.rows()), len(table.sample[0]) * _SAMPLE_LINES)
+    )
+    if decimal := {mark for mark, is_certain in marks if is_certain}:
+        return "".join({".", ","} - decimal)
+    if (",", False) not in marks:
+        return ","
+    if table.separator == "," or (".", False) in marks:
+        table.notes.append("Values such as 1,234 could be either; the comma is taken to group thousands.")
+        return ","
+    table.notes.append("Values such as 1,234 could be either; the comma is taken as the decimal mark.")
+    return "."
 
 
 def _is_numbering(cells: list[str]) -> bool:
@@ -181,7 +171,7 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def open_table(path: Path) -> Table:
-    encoding, notes = _encoding(path), []
+    encoding = _encoding(path)
     with path.open(encoding=encoding, errors="replace") as file:
         lines = [line.strip("\n\0\x1a\ufeff") for line in itertools.islice(file, _SAMPLE_LINES)]
     filled = [index for index, line in enumerate(lines) if line.strip(' \t,;|"') and not _is_comment(line)]
@@ -218,5 +208,7 @@ def open_table(path: Path) -> Table:
     units = above.pop() if len(above) > 1 and _is_units(above[-1]) else []
     names = above[-1] if above and sum(map(bool, above[-1])) >= min(2, width) else []
     sample = [rows[index] for index in data]
-    decimal = _decimal_mark(sample, separator, notes)
-    return Table(path, encoding, separator, decimal, first, "\n".join(lines[:first]), names, units, sample, notes)
+    while names and first and not lines[first - 1].strip(' \t,;|"'):  # Empty rows under the header may be samples.
+        first -= 1
+    table = Table(path, encoding, separator, first, "\n".join(lines[:first]), names, units, sample, [])
+    return replace(table, grouping=_grouping_mark(table))

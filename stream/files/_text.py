@@ -3,7 +3,7 @@
 import csv
 import re
 from array import array
-from collections.abc import Callable
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -12,23 +12,54 @@ import numpy as np
 from ...algorithms._arrays import Floats
 from ...algorithms._errors import InputError
 from .._channels import ChannelSettings
+from ._clock import Clock
 from ._columns import Columns, number_or_nan, sort_columns
-from ._recording import Annotation, Gap
+from ._recording import LOWEST_RATE_HZ, Annotation, Gap
 from ._stamps import counter_gaps, rate_note, timing_of
 from ._stored import Stored, elapsed_s
-from ._table import TIME_UNITS, Table, clock_s, is_absent, open_table
+from ._table import TIME_UNITS, Table, is_absent, is_number, open_table
 
-_STATED_RATE = re.compile(r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bs?rate|\bfs)\W*(?:hz\W*)?(\d+(?:[.,]\d+)?)\s*(k?)", re.I)
+_STATED_RATE = re.compile(
+    # Not a heart rate or a baud rate.
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|(?<![a-z] )\brate|(?:data|eeg) rate|\b(?:srate|sfreq|fs))"
+    r"[^\w\n]*(?:in )?(?:(k)?hz[^\w\n]*)?(\d+(?:[.,]\d+| \d{3}\b)?(?:e[-+]?\d\d?)?) *(khz)?",
+    re.IGNORECASE,
+)
 _USUAL_RATES_HZ = (100, 125, 128, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048)
 
 
-def _read_rows(table: Table, columns: Columns, notes: list[str]) -> tuple[Floats, list[tuple[int, str]]]:
+def _stated_rate_hz(preamble: str) -> float:
+    if not (stated := _STATED_RATE.search(preamble)):
+        return 0.0
+    rate_hz = float(re.sub("[, ]", ".", stated[2]))
+    # No EEG is sampled at 1.024 Hz, so there the mark groups thousands.
+    is_grouped = rate_hz < LOWEST_RATE_HZ and re.fullmatch(r"[1-9]\d?\D\d{3}", stated[2])
+    return round(rate_hz * 1000, 6) if stated[1] or stated[3] or is_grouped else rate_hz
+
+
+def _rows(table: Table, columns: Columns) -> Iterator[tuple[int, list[str]]]:
+    """With nothing else to keep the time, an empty row above a sample is a sample too. Dates join their times."""
+    empty_lines = []
+    for line, cells in table.rows():
+        if not any(cells):
+            empty_lines += [line] * (columns.time is None and columns.counter is None)
+            continue
+        if any(map(is_number, cells) if empty_lines else ()):
+            yield from ((each, [""] * len(columns.names)) for each in empty_lines)
+        empty_lines.clear()
+        date, time = columns.date, columns.time
+        if date is not None and time is not None and max(date, time) < len(cells) and cells[time]:
+            cells[time] = f"{cells[date]} {cells[time]}".strip()
+        yield line, cells
+
+
+def _read_rows(table: Table, columns: Columns, clock: Clock, notes: list[str]) -> tuple[Floats, list[tuple[int, str]]]:
     """Samples × (signals, then counter and time if there are any), and the markers with their samples."""
     wanted = [(index, table.number) for index in (*columns.signals, columns.counter) if index is not None]
     if columns.time is not None:
-        wanted.append((columns.time, clock_s if columns.time_is_clock else table.number))
+        wanted.append((columns.time, clock.seconds if columns.time_is_clock else table.number))
     values, markers, fault, skipped = array("d"), [], "", 0
-    for line, cells in table.rows():
+    for line, cells in _rows(table, columns):
         sample = len(values) // len(wanted)
         texts = [cells[index] for index in columns.markers if index < len(cells)]
         marked = [(sample, text) for text in texts if not is_absent(text) and number_or_nan(table, text) != 0]
@@ -36,14 +67,15 @@ def _read_rows(table: Table, columns: Columns, notes: list[str]) -> tuple[Floats
         if marked and not any(cells[index] for index in columns.signals if index < len(cells)):
             markers += marked
             continue
+        row: list[float] = []
         try:
             if any(cells[len(columns.names) :]):
                 raise IndexError
-            row = [convert(cells[index]) for index, convert in wanted]
+            row.extend(convert(cells[index]) for index, convert in wanted)
         except IndexError:
             fault, skipped = fault or f"line {line} has {len(cells)} values, not {len(columns.names)}", skipped + 1
         except ValueError:
-            bad = next((cells[i] for i, convert in wanted if i < len(cells) and not _converts(convert, cells[i])), "")
+            bad = cells[wanted[len(row)][0]]
             fault, skipped = fault or f"line {line} has {bad[:40]!r} where a number or time belongs", skipped + 1
         else:
             if fault:
@@ -62,12 +94,21 @@ def _read_rows(table: Table, columns: Columns, notes: list[str]) -> tuple[Floats
     return np.frombuffer(values).reshape(-1, len(wanted)), markers
 
 
-def _converts(convert: Callable[[str], float], cell: str) -> bool:
-    try:
-        convert(cell)
-    except ValueError:
-        return False
-    return True
+def _annotations(markers: list[tuple[int, str]], gaps: list[Gap], rate_hz: float) -> list[Annotation]:
+    """A value that is held from row to row is one annotation, which lasts."""
+    runs: list[tuple[str, list[int]]] = []
+    latest: dict[str, list[int]] = {}
+    for sample, text in markers:
+        if text in latest and latest[text][1] == sample - 1:
+            latest[text][1] = sample
+        else:
+            runs.append((text, span := [sample, sample]))
+            latest[text] = span
+    annotations = []
+    for text, span in runs:
+        first_s, last_s = (elapsed_s(sample / rate_hz, gaps, rate_hz) for sample in span)
+        annotations.append(Annotation(first_s, last_s - first_s + (last_s > first_s) / rate_hz, text))
+    return annotations
 
 
 def _in_seconds(times: Floats, columns: Columns, known_hz: float, notes: list[str]) -> Floats | None:
@@ -78,10 +119,7 @@ def _in_seconds(times: Floats, columns: Columns, known_hz: float, notes: list[st
         return None
     times = np.interp(np.arange(len(times)), known, times[known])
     if columns.time_is_clock:
-        if times.max() > 86400:
-            return times
-        notes.append("The times have no date in the order year, month, day, so the start is unknown.")
-        return np.unwrap(times, period=86400)
+        return times
     if scale := TIME_UNITS.get(columns.units[columns.time].lower()) or TIME_UNITS.get(
         columns.names[columns.time].lower()
     ):
@@ -90,13 +128,20 @@ def _in_seconds(times: Floats, columns: Columns, known_hz: float, notes: list[st
         if 6e8 < times[0] * scale < 5e9 and (timing_of(times * scale, [])[0] > 0.5):
             return times * scale
     per_unit = timing_of(times, [])[0]
-    if 0 < per_unit < 2:
-        if abs(per_unit - 1) < 1e-6 or known_hz:
-            return times * per_unit / known_hz if known_hz else None
-        scale, unit = (1e-3, "milliseconds") if per_unit > 0.02 else (1e-6, "microseconds")
-        notes.append(f"The time column has no unit and is taken as {unit}. If that is wrong, set [channels] rate_hz.")
-        return times * scale
-    return times
+    if not per_unit or LOWEST_RATE_HZ <= per_unit <= 1e5:
+        return times
+    if known_hz:
+        return times * per_unit / known_hz
+    if abs(per_unit - 1) < 1e-6:
+        return None
+    unit = "seconds" if per_unit >= 2 else "milliseconds" if per_unit > 0.02 else "microseconds"
+    notes.append(f"The time column has no unit and is taken as {unit}. If that is wrong, set [channels] rate_hz.")
+    return times * TIME_UNITS[unit]
+
+
+def _runs_backwards(stamps_s: Floats) -> bool:
+    steps = np.diff(stamps_s)
+    return (steps < 0).sum() > max(2, 2 * (steps > 0).sum()) and stamps_s[-1] < stamps_s[0]
 
 
 def _rounded_rate(rate_hz: float, stamps_s: Floats) -> float:
@@ -121,16 +166,19 @@ def _merged(counted: tuple[list[Gap], int] | None, timed: list[Gap]) -> list[Gap
 def read_text(path: Path, settings: ChannelSettings) -> Stored:
     try:
         table = open_table(path)
-        notes = list(table.notes)
+        notes, clock = list(table.notes), Clock()
         with np.errstate(all="ignore"):
             columns = sort_columns(table, notes)
-        values, markers = _read_rows(table, columns, notes)
+        values, markers = _read_rows(table, columns, clock, notes)
     except (csv.Error, UnicodeError) as error:
         raise InputError(f"{path} is not a table of text: {error}.") from None
     count = len(columns.signals)
-    stated = _STATED_RATE.search(table.preamble)
-    rate_hz = settings.rate_hz or (float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1) if stated else 0)
-    stamps_s = None if columns.time is None else _in_seconds(values[:, -1], columns, rate_hz, notes)
+    rate_hz, stamps_s, started = settings.rate_hz or _stated_rate_hz(table.preamble), None, None
+    if columns.time is not None:
+        times, started = clock.resolve(values[:, -1], notes) if columns.time_is_clock else (values[:, -1], None)
+        stamps_s = _in_seconds(times, columns, rate_hz, notes)
+    if stamps_s is not None and _runs_backwards(stamps_s):
+        raise InputError(f"The times in {path} run backwards. Sort its rows by time, the earliest first.")
     true_hz, gaps = (0.0, []) if stamps_s is None else timing_of(stamps_s, notes)
     if not (rate_hz or true_hz):
         raise InputError(
@@ -142,20 +190,20 @@ def read_text(path: Path, settings: ChannelSettings) -> Stored:
     counted = None if columns.counter is None else counter_gaps(values[:, count])
     # A row number that a program added on saving never wraps, and knows of no loss.
     gaps = _merged(counted if counted and (counted[0] or counted[1] < len(values)) else None, gaps)
-    if absent := int(np.isnan(values[:, :count]).sum()):
-        notes.append(f"{absent} empty or NaN values are read as missing.")
-    started = None
-    if stamps_s is not None and 6e8 < stamps_s[0] < 5e9:
+    signals = values[:, :count]
+    signals[np.isinf(signals)] = np.nan
+    if absent := int(np.isnan(signals).sum()):
+        notes.append(f"{absent} empty, NaN or infinite values are read as missing.")
+    if stamps_s is not None and not columns.time_is_clock and 6e8 < stamps_s[0] < 5e9:
         started = datetime.fromtimestamp(stamps_s[0], UTC)
-        started = started.replace(tzinfo=None) if columns.time_is_clock else started
     return Stored(
         [columns.names[index] for index in columns.signals],
         [columns.units[index] for index in columns.signals],
         rate_hz,
         len(values),
-        lambda first, last: values[first:last, :count].T,
+        lambda first, last: signals[first:last].T,
         gaps=gaps,
         started=started,
-        annotations=[Annotation(elapsed_s(sample / rate_hz, gaps, rate_hz), 0, text) for sample, text in markers],
+        annotations=_annotations(markers, gaps, rate_hz),
         notes=notes,
     )

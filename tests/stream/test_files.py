@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tracemalloc
+from datetime import datetime, timedelta
 
 import edfio
 import numpy as np
@@ -14,8 +15,9 @@ from ictara.app import main
 from ictara.sinks._edf import EdfWriter
 from ictara.stream import Channel, Layout
 from ictara.stream._channels import ChannelSettings
+from ictara.stream._cleaner import check_size
 from ictara.stream.files import open_recording
-from ictara.stream.files._recording import Gap
+from ictara.stream.files._recording import LOWEST_RATE_HZ, Annotation, Gap
 from support.damage import PARSERS, fuzz
 
 DATA = np.random.default_rng(0).normal(0, 900, (2, 600)).round(2)
@@ -59,6 +61,16 @@ SPELLINGS = {
     "unix milliseconds": table("timestamp,C3,C4", TIMES * 1000 + 1.7e12, time="{:.0f}".format),
     "midnight": table(time=lambda t: f"23:59:{59 + t:07.4f}" if t < 1 else f"00:00:{t - 1:07.4f}"),
     "stated rate": table("# Sampling rate: 256 Hz\nIndex,C3,C4", np.arange(600), time="{:d}".format),
+    "a heart rate above": table("Heart rate: 72\nBaud rate: 115200\nTime,C3,C4"),
+    "a unit above": table("# Units: mV\nTime,C3,C4", value=lambda v: f"{v / 1000:.5f}"),
+    "units in words": table("Elapsed (s),C3 in millivolts,C4（mV）", value=lambda v: f"{v / 1000:.5f}"),
+    "units as R writes them": table("TimeMs,C3.mV.,C4-mV", TIMES * 1000, value=lambda v: f"{v / 1000:.5f}"),
+    "hours": table("Time (h),C3,C4", TIMES / 3600, time="{:.10f}".format),
+    "points in the times only": table(
+        "Time;C3;C4", separator=";", value=lambda v: f"{v / 1000:.5f}".replace(".", ",")
+    ).replace("C3;C4", "C3 (mV);C4 (mV)"),
+    "minutes and seconds": table(time=lambda t: f"59:{59 + t:07.4f}" if t < 1 else f"00:{t - 1:07.4f}"),
+    "a time left out": table(time=lambda t: "" if t == 1 else f"12:00:{t:07.4f}"),
     "numpy header": table("# Time,C3,C4"),
 }
 
@@ -73,7 +85,89 @@ def test_text_reads_the_same_however_it_is_saved(tmp_path, spelling):
 @pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "cp1252"])
 def test_text_encodings(tmp_path, encoding):
     layout = opened(tmp_path, table("Time,C3 (µV),C4 (µV)"), encoding).layout
-    assert (layout.labels, layout.notes) == (["C3", "C4"], ())
+    assert layout.labels == ["C3", "C4"]
+    assert [note for note in layout.notes if "too short" not in note] == []
+
+
+@pytest.mark.parametrize(
+    ("line", "rate_hz"),
+    [
+        ("Sample rate: 1,000 Hz", 1000),
+        ("Sample rate: 1 024 Hz", 1024),
+        ("Sample rate: 250,000 Hz", 250),
+        ("fs = 2.500000e+02", 250),
+        ("Sampling frequency (kHz): 0.25", 250),
+        ("Rate: 2.048 kHz", 2048),
+        ("Frame rate: 30, sample rate: 250", 250),
+    ],
+)
+def test_a_stated_rate(tmp_path, line, rate_hz):
+    assert opened(tmp_path, f"# {line}\nKanal1,Kanal2\n" + "3,4\n" * 9).layout.rate_hz == rate_hz
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "day", "started"),
+    [
+        ("Time", "%d/%m/%Y %H:%M:%S.%f", 14, "2024-03-14T23:59:59"),
+        ("Time", "%m/%d/%Y %H:%M:%S.%f", 12, "2024-03-12T23:59:59"),
+        ("Time", "%d.%m.%Y %H:%M:%S.%f", 2, "2024-03-02T23:59:59"),
+        ("Time", "%d %b %Y %H:%M:%S.%f", 2, "2024-03-02T23:59:59"),
+        ("Time", "%Y-%m-%dT%H:%M:%S.%f+02:00", 2, "2024-03-02T23:59:59+02:00"),
+        ("Date,Time", "%Y-%m-%d,%H:%M:%S.%f", 2, "2024-03-02T23:59:59"),
+        ("Time", "%d/%m/%Y %H:%M:%S.%f", 2, None),
+        ("Time", "%m/%d/%Y %H:%M:%S.%f", 2, None),
+    ],
+)
+def test_dates_give_a_long_gap_its_length_and_the_start_if_it_is_certain(tmp_path, header, form, day, started):
+    def time(time_s):
+        return format(datetime(2024, 3, day, 23, 59, 59) + timedelta(seconds=time_s + 90_000 * (time_s >= 2)), form)
+
+    recording = opened(tmp_path, table(f"{header},C3,C4", time=time))
+    assert (recording.started and recording.started.isoformat()) == started
+    assert [(gap.before, gap.missing / 256) for gap in recording.gaps] == [(512, pytest.approx(90_000, rel=1e-4))]
+
+
+@pytest.mark.parametrize("rows", ["0;0;0\n" * 500 + "0,125;1;2\n", "0.125;0,125;2\n"], ids=["flat start", "both marks"])
+def test_a_decimal_comma_is_not_taken_to_group_thousands(tmp_path, rows):
+    recording = opened(tmp_path, f"C3;C4;O1\n{rows}1;12,345;2\n", rate_hz=256)
+    assert recording.read(0, 999)[1, -1] == pytest.approx(12.345)
+
+
+def test_with_no_time_column_an_empty_row_is_a_missing_sample(tmp_path):
+    recording = opened(tmp_path, "C3,C4\n,\n1,2\n,\n\n3,inf\n5,6\n,\n", rate_hz=256)
+    np.testing.assert_array_equal(recording.read(0, 9), [[np.nan, 1, np.nan, 3, 5], [np.nan, 2, np.nan, np.nan, 6]])
+
+
+def test_a_column_with_no_name_that_begins_late_is_kept(tmp_path):
+    recording = opened(tmp_path, "7,,3,\n" * 500 + "7,2,3,\n", rate_hz=256)
+    assert recording.read(500, 501).tolist() == [[7], [2], [3]]
+
+
+def test_a_held_marker_is_one_annotation_and_a_late_accent_is_read(tmp_path):
+    rows = "3,4,0\n" * 20_000 + "3,4,Anfall ü\n" * 100 + "3,4,0\n3,4,7\n"
+    held, single = opened(tmp_path, f"C3,C4,Marker\n{rows}", "cp1252", rate_hz=100).annotations
+    assert (held, single) == (Annotation(200, pytest.approx(1), "Anfall ü"), Annotation(201.01, 0, "7"))
+
+
+def test_vertical_is_not_volts(tmp_path):
+    recording = opened(tmp_path, table("Time,C3,EOG_V"))
+    assert recording.layout.labels == ["C3", "EOG_V"]
+    np.testing.assert_allclose(recording.read(0, 600), DATA, atol=1e-3)
+
+
+def test_the_notes_give_the_limits_that_analysis_has(tmp_path):
+    assert opened(tmp_path, "C3 (uV)\n" + "3\n" * 192, rate_hz=LOWEST_RATE_HZ).layout.notes == ()
+    check_size(1, LOWEST_RATE_HZ)
+    slow, short = opened(tmp_path, "C3 (uV)\n" + "3\n" * 180, rate_hz=LOWEST_RATE_HZ - 1).layout.notes
+    assert "too slow" in slow and "too short" in short
+    with pytest.raises(InputError, match="from 64"):
+        check_size(1, LOWEST_RATE_HZ - 1)
+
+
+@pytest.mark.parametrize("size", [0, -5, 2.5])
+def test_chunks_of_no_size_are_refused(tmp_path, size):
+    with pytest.raises(InputError, match="whole number"):
+        next(opened(tmp_path, table()).chunks(size))
 
 
 def test_lost_rows_are_gaps_and_bursts_are_not(tmp_path):
@@ -108,6 +202,9 @@ def test_text_without_times_needs_the_rate_and_empty_cells_are_missing(tmp_path)
         ("C3,1,2,4\nC4,4,5,7\n", "row for each channel"),
         (table().replace("\n0.0000,", "\n#DIV/0!,"), "line 2 has '#DIV/0!'"),
         (table(time="{:.4f} s".format), "line 2 has '0.0000 s'"),
+        (table(keep=slice(None, None, -1)), "run backwards"),
+        (table().replace("\n1.0000,", "\n#####,"), "line 258 has '#####'"),
+        ("C3,C4,O1\n" + "1,OVL,2\n" * 300 + "1,2,3\n" * 300, "line 2 has 'OVL'"),
         ("Dear diary\n", "no rows of numbers"),
         ("PK\3\4\0\0x", "not text"),
     ],
