@@ -1,6 +1,7 @@
 """The engine's driver for files."""
 
 import contextlib
+import os
 import secrets
 from collections.abc import Callable
 from dataclasses import asdict
@@ -19,20 +20,14 @@ from ..sinks._segments import save_segment
 from ..sinks._summary import Tally, write_summary
 from ..sinks._trends import Trends, joined
 from ..stream.files import Recording
+from ..stream.files._recording import SHORTEST_S
 from ._engine import Engine, Output
-from ._file_eeg import file_pages, recording_time_s
+from ._file_eeg import file_pages
+from ._folder_lock import claim_folder
 from ._settings import Settings
 
-_SHORTEST_S = 3.0
 _VALUES_IN_CHUNK = 200_000
 _RESULTS = ("clean.edf", "epileptic.edf", JOURNAL_NAME, "events.tsv", "summary.json", REPORT_NAME)
-
-
-def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"The folder {folder} cannot be made: {error.strerror}. Choose another with --out.") from None
 
 
 def engine_facts(engine: Engine, settings: Settings) -> dict[str, Any]:
@@ -49,6 +44,11 @@ def engine_facts(engine: Engine, settings: Settings) -> dict[str, Any]:
     }
 
 
+def _refuse_earlier(folder: Path) -> None:
+    if earlier := [name for name in _RESULTS if os.path.lexists(folder / name)]:
+        raise InputError(f"{folder} already holds results ({earlier[0]}), which are never overwritten. Choose another.")
+
+
 def analyze(
     recording: Recording,
     folder: Path,
@@ -63,15 +63,13 @@ def analyze(
     """
     layout = recording.layout
     engine = Engine(layout, settings)
-    if recording.samples < _SHORTEST_S * layout.rate_hz:
+    if recording.samples < SHORTEST_S * layout.rate_hz:
         raise InputError(
             f"The recording is too short to clean: {recording.samples / layout.rate_hz:.1f} s, "
-            f"where {_SHORTEST_S:g} s are the least. Give a longer one."
+            f"where {SHORTEST_S:g} s are the least. Give a longer one."
         )
-    make_folder(folder)
-    if earlier := [name for name in _RESULTS if (folder / name).exists()]:
-        raise InputError(f"{folder} already holds results ({earlier[0]}), which are never overwritten. Choose another.")
-    with contextlib.closing(_Results(recording, folder, settings)) as results:
+    _refuse_earlier(folder)
+    with claim_folder(folder, "--out"), contextlib.closing(_Results(recording, folder, settings)) as results:
         for chunk in recording.chunks(max(1, _VALUES_IN_CHUNK // len(layout.channels))):
             results.take(engine.process(chunk))
             progress(chunk.samples)
@@ -82,7 +80,7 @@ def analyze(
     findings = results.findings
     write_summary(folder, findings.tally, engine.now_s, recording.started, facts)
     pages = file_pages(recording, folder / _RESULTS[0], settings.conditioning.highpass_hz)
-    annotations = [(recording_time_s(recording, each.onset_s), each.text) for each in recording.annotations]
+    annotations = [(each.onset_s, each.text) for each in recording.annotations]
     about = facts | {"file": name}
     record = Record(engine.now_s, recording.started, about, findings, results.trends, pages, annotations)
     write_report(folder / REPORT_NAME, record)
@@ -122,16 +120,9 @@ class _Results:
             save_segment(self._folder, end.details["alarm_id"], segment, labels, started)
 
     def _annotate(self, first_s: float, last_s: float, text: str) -> None:
-        first_s, last_s = self._in_file_s(first_s), self._in_file_s(last_s)
+        first_s, last_s = self._recording.stored_s(first_s), self._recording.stored_s(last_s)
         for file in (self._clean, self._epileptic):
             file.annotate(first_s, last_s - first_s, text)
-
-    def _in_file_s(self, time_s: float) -> float:
-        """The files hold the input's samples and no others, so their time stands still in a gap."""
-        sample = time_s * self._recording.layout.rate_hz
-        for gap in self._recording.gaps:
-            sample -= min(gap.missing, max(0.0, sample - gap.before))
-        return sample / self._recording.layout.rate_hz
 
     def close(self) -> None:
         try:

@@ -21,11 +21,6 @@ def file_pages(recording: Recording, clean_path: Path, highpass_hz: float) -> Ee
     return EegPages(layout, thinned(layout, *readers), highpass_hz)
 
 
-def recording_time_s(recording: Recording, in_file_s: float) -> float:
-    rate_hz = recording.layout.rate_hz
-    return in_file_s + sum(gap.missing for gap in recording.gaps if gap.before <= in_file_s * rate_hz) / rate_hz
-
-
 def _read(source: Callable[[], Recording], gaps: tuple[Gap, ...], first: int, last: int) -> Floats:
     """Here samples count the gaps too, as the events' times do."""
     recording, stored, skipped = source(), 0, 0

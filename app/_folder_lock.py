@@ -1,6 +1,7 @@
-"""One writer to a folder."""
+"""Folders to write to, and one writer to each."""
 
 import contextlib
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,14 +11,33 @@ from ..algorithms import InputError
 
 
 @contextlib.contextmanager
-def claim_folder(folder: Path, option: str) -> Iterator[None]:
-    """Make the folder and hold it. `option` is how the user would choose another."""
+def writing_to(path: Path, option: str) -> Iterator[None]:
+    """For the steps that show whether a path that the user chose will do. `option` is how to choose another."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(folder / ".lock", blocking=False).acquire()
-    except filelock.Timeout:
-        raise InputError(f"Another process already writes to {folder}. Stop it, or choose another {option}.") from None
+        yield
     except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another {option}.") from None
+        is_in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
+        cause = "A file stands where a folder should" if is_in_the_way else error.strerror
+        raise InputError(f"Cannot write to {path}: {cause}. Choose another {option}.") from None
+
+
+def make_folder(folder: Path, option: str) -> None:
+    """It is tried at once, so that no work is done for results that could not be kept."""
+    with writing_to(folder, option):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+
+
+@contextlib.contextmanager
+def claim_folder(folder: Path, option: str) -> Iterator[None]:
+    """Make the folder and hold it."""
+    make_folder(folder, option)
+    with writing_to(folder, option):
+        try:
+            lock = filelock.FileLock(folder / ".lock", blocking=False).acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another process already writes to {folder}. Stop it, or choose another {option}."
+            ) from None
     with lock:
         yield

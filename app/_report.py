@@ -1,6 +1,7 @@
 """The report of a live run, from its folder alone."""
 
 import json
+import os
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -12,23 +13,31 @@ from ..sinks._journal import JOURNAL_NAME, read_journal
 from ..sinks._recorded_eeg import recorded_layout, recorded_reader, recorded_trends
 from ..sinks._report import REPORT_NAME, Record, write_report
 from ..stream._settings import ConditioningSettings
+from ._folder_lock import make_folder, writing_to
 
 
 def report_folder(folder: Path, target: Path | None = None) -> Path:
     """The run may still be going on. Only the folder's own report is ever replaced."""
-    if (folder / "clean.edf").exists():
+    try:
+        is_analysed, has_journal = (folder / "clean.edf").exists(), (folder / JOURNAL_NAME).is_file()
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}. Check the path.") from None
+    if is_analysed:
         raise InputError(f"{folder} holds results of `ictara analyze`, which writes its own {REPORT_NAME} there.")
-    if not (folder / JOURNAL_NAME).is_file():
+    if not has_journal:
         raise InputError(f"{folder} holds no {JOURNAL_NAME}. Name the folder that `ictara run` wrote to.")
-    if target and target.exists():
+    if target and os.path.lexists(target):
         raise InputError(f"{target} exists, and is never overwritten. Choose another name.")
     target = target or folder / REPORT_NAME
+    make_folder(target.parent, "--out")
     try:
-        write_report(target, _record(folder))
-    except (KeyError, TypeError, AttributeError, OverflowError) as error:
+        record = _record(folder)
+        with writing_to(target, "--out"):
+            write_report(target, record)
+    except InputError:
+        raise
+    except (LookupError, ValueError, TypeError, AttributeError, OverflowError) as error:
         raise InputError(f"The files in {folder} are not as Ictara wrote them ({error!r}). Restore them.") from None
-    except (FileNotFoundError, PermissionError) as error:
-        raise InputError(f"{target} cannot be written: {error.strerror}. Choose another with --out.") from None
     return target
 
 

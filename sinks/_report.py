@@ -165,7 +165,9 @@ class _Report:
         clusters, spikes = self._facts.get("spike_clusters") or [], self._findings.of_kind("spike")
         yield f"<section><h2>Spike clusters {_badge('unreviewed' * bool(clusters))}</h2>"
         is_off = self._facts.get("settings", {}).get("detection", {}).get("spikes") is False
-        yield "" if clusters else "<p>Spikes were not looked for.</p>" if is_off else "<p>None.</p>"
+        if not clusters:
+            without = "None." if "spike_clusters" in self._facts else "Not known."
+            yield f"<p>{'Spikes were not looked for.' if is_off else without}</p>"
         for each in clusters:
             about = f"{each['count']} spikes, {each['per_minute']:.1f} a minute"
             yield (
@@ -209,7 +211,8 @@ class _Report:
 
     def settings(self) -> Iterator[str]:
         removed = ", ".join(f"{cause} {size:g} µV" for cause, size in self._facts.get("removed_uv", {}).items())
-        rows = [("Removed (RMS)", removed or "nothing"), ("EEG channels", ", ".join(self._labels))]
+        removed = removed or ("nothing" if "removed_uv" in self._facts else "not known")
+        rows = [("Removed (RMS)", removed), ("EEG channels", ", ".join(self._labels))]
         for name, table in self._facts.get("settings", {}).items():
             if isinstance(table, dict) and name != "page":
                 given = [f"{key} = {_plain(value)}" for key, value in table.items() if value not in ("", (), [])]

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from ...algorithms import InputError
-from ...stream.files._open import _MAIN_FILES, _READERS, read_text
+from ...stream.files._open import READERS, file_and_stream, main_files
+from ...stream.files._text import read_text
 
-_TABLES = tuple(suffix for suffix, reader in _READERS.items() if reader is read_text)
+_TABLES = tuple(suffix for suffix, reader in READERS.items() if reader is read_text)
 
 
 @dataclass
@@ -25,14 +26,15 @@ def find_inputs(paths: Sequence[str | Path]) -> Inputs:
     """Names are relative to the deepest folder that holds all of `paths`."""
     # Links are not resolved: in a data set kept by git-annex, only the link has the recording's name.
     given, inputs = [Path(os.path.abspath(path)) for path in paths], Inputs()  # noqa: PTH100
+    folders = set(filter(os.path.isdir, given))
     try:
-        root = Path(os.path.commonpath([path if path.is_dir() else path.parent for path in given]))
+        root = Path(os.path.commonpath([path if path in folders else path.parent for path in given]))
     except ValueError:
         raise InputError("The recordings lie on several drives. Analyse each drive's on their own.") from None
-    found = {file for path in given for file in (_recordings_in(path, inputs) if path.is_dir() else [path])}
-    files = sorted(file for file in found if not _accompanies(file, found))
+    found = {file for path in given for file in (_recordings_in(path, inputs) if path in folders else [path])}
+    files = sorted(file for file in found if found.isdisjoint(main_files(file)))
     if not files and not inputs.refused:
-        raise InputError(f"{root} holds no recording in a format that Ictara reads ({' '.join(sorted(_READERS))}).")
+        raise InputError(f"{root} holds no recording in a format that Ictara reads ({' '.join(sorted(READERS))}).")
     names = {file: (file.relative_to(root).parent / _stem(file)).as_posix() for file in files}
     # Some file systems ignore letter case, and results get copied between them.
     counts = Counter(name.casefold() for name in names.values())
@@ -46,16 +48,14 @@ def find_inputs(paths: Sequence[str | Path]) -> Inputs:
 
 
 def _suffix(file: Path) -> str:
-    return next((suffix for suffix in _READERS if file.name.lower().endswith(suffix)), "")
+    return next((suffix for suffix in READERS if file.name.lower().endswith(suffix)), "")
 
 
 def _stem(file: Path) -> str:
+    file, stream = file_and_stream(file)
+    if stream:
+        return f"{_stem(file)}#{stream}"
     return file.name[: -len(_suffix(file))].rstrip(".") or file.name if _suffix(file) else file.stem
-
-
-def _accompanies(file: Path, found: set[Path]) -> bool:
-    mains = _MAIN_FILES.get(file.suffix.lower(), ())
-    return any(file.with_suffix(spelt) in found for main in mains for spelt in (main, main.upper()))
 
 
 def _recordings_in(folder: Path, inputs: Inputs) -> list[Path]:

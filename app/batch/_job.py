@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...algorithms import InputError
+from ...stream.files._open import companions, file_and_stream, open_recording
 from .._children import Child
 from .._settings import Settings
 
@@ -43,6 +44,7 @@ class Outcome:
     seizures: int = 0
     technical_alarms: int = 0
     notes: tuple[str, ...] = ()
+    unmonitored_s: float = 0.0
 
 
 def earlier_outcome(job: Job) -> Outcome | None:
@@ -54,7 +56,8 @@ def earlier_outcome(job: Job) -> Outcome | None:
     except OSError as error:
         return Outcome("refused", f"{error.filename} cannot be read: {error.strerror}.")
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        if json.loads((job.folder / _SOURCE).read_bytes()) == source:
+        # Results that list no companions were made before those were noted.
+        if {"companions": source["companions"]} | json.loads((job.folder / _SOURCE).read_bytes()) == source:
             return _outcome("kept", job.folder)
     return Outcome(
         "refused",
@@ -96,7 +99,6 @@ def _work(pipe: Connection, job: Job) -> None:
 
 
 def _analyze(job: Job, pipe: Connection) -> Outcome:
-    from ...stream.files import open_recording
     from .._analysis import analyze
 
     if not (job.out / UNFINISHED).is_dir():
@@ -122,20 +124,26 @@ def _analyze(job: Job, pipe: Connection) -> Outcome:
     return _outcome("done", job.folder)
 
 
-def _source(job: Job) -> dict[str, Any]:
-    """What results were made from. Only the file's two ends are read, so that resuming is quick."""
-    size = job.file.stat().st_size
-    with job.file.open("rb") as file:
+def _fingerprint(path: Path) -> dict[str, Any]:
+    """Only the file's two ends are read, so that resuming is quick."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
         digest = hashlib.sha256(file.read(_SAMPLED_BYTES))
         file.seek(max(0, size - _SAMPLED_BYTES))
         digest.update(file.read(_SAMPLED_BYTES))
+    return {"bytes": size, "ends_sha256": digest.hexdigest()}
+
+
+def _source(job: Job) -> dict[str, Any]:
+    """What results were made from."""
+    file = file_and_stream(job.file)[0]
     tables = ("channels", "conditioning", "cleaning", "detection", "alarms")
     settings = json.dumps([asdict(getattr(job.settings, table)) for table in tables], sort_keys=True)
     return {
         "version": _SOURCE_VERSION,
         "file": job.file.name,
-        "bytes": size,
-        "ends_sha256": digest.hexdigest(),
+        **_fingerprint(file),
+        "companions": {each.name: _fingerprint(each) for each in companions(file)},
         "settings_sha256": hashlib.sha256(settings.encode()).hexdigest(),
     }
 
@@ -143,4 +151,4 @@ def _source(job: Job) -> dict[str, Any]:
 def _outcome(state: Literal["done", "kept"], folder: Path) -> Outcome:
     summary = json.loads((folder / "summary.json").read_bytes())
     alarms = summary["events"].get("technical_alarm", 0)
-    return Outcome(state, "", len(summary["seizures"]), alarms, tuple(summary["notes"]))
+    return Outcome(state, "", len(summary["seizures"]), alarms, tuple(summary["notes"]), summary["unmonitored_s"])

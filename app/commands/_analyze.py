@@ -5,6 +5,8 @@ and the same command carries on where it stopped.
 """
 
 import argparse
+import json
+import os
 import sys
 from collections import Counter
 from pathlib import Path
@@ -39,7 +41,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
     settings = updated(load_settings(arguments.config), {"cleaning": {"denoiser": arguments.denoiser}})
     first, *others = arguments.files
-    is_batch = others or arguments.scheduler is not None or (first and Path(first).is_dir())
+    is_batch = others or arguments.scheduler is not None or os.path.isdir(first)  # noqa: PTH112 (never raises)
     (_analyze_many if is_batch else _analyze_one)(arguments, settings)
 
 
@@ -63,9 +65,9 @@ def _analyze_many(arguments: argparse.Namespace, settings: "Settings") -> None:
             for note in outcome.notes:
                 bar.write(printable(f"Note on {name}: {note}"), sys.stderr)
             alarms = f", {outcome.technical_alarms} technical alarm{'s' * (outcome.technical_alarms > 1)}"
-            bar.write(
-                printable(f"{name}: {_seizures(outcome.seizures).lower()}{alarms * bool(outcome.technical_alarms)}")
-            )
+            blind = f", {outcome.unmonitored_s:g} s not monitored" * bool(outcome.unmonitored_s)
+            found = f"{_seizures(outcome.seizures).lower()}{alarms * bool(outcome.technical_alarms)}{blind}"
+            bar.write(printable(f"{name}: {found}"))
         bar.update(outcome.state != "stopped")
 
     total = len(inputs.recordings) + len(inputs.refused)
@@ -76,6 +78,8 @@ def _analyze_many(arguments: argparse.Namespace, settings: "Settings") -> None:
     states = Counter(outcome.state for outcome in outcomes)
     ready, earlier = states["done"] + states["kept"], f" ({states['kept']} of them earlier)" * bool(states["kept"])
     found = f" {_seizures(sum(each.seizures for each in outcomes))} found in those, unreviewed." * bool(ready)
+    if blind_s := sum(each.unmonitored_s for each in outcomes):
+        found += f" {blind_s:g} s of them were not monitored."
     print(f"{ready} of {total} recordings analysed{earlier}.{found} The results are in {arguments.out}")
     if stopping.is_set():
         raise KeyboardInterrupt
@@ -109,6 +113,11 @@ def _analyze_one(arguments: argparse.Namespace, settings: "Settings") -> None:
         print(f"{seizure.stage.capitalize()} seizure from {seizure.onset_s:.0f} to {seizure.end_s or 0:.0f} s")
     if problems := tally.kinds["technical_alarm"]:
         print(f"{problems} technical alarm{'s' * (problems > 1)}: see events.jsonl")
+    summary = json.loads((arguments.out / "summary.json").read_bytes())
+    if blind_s := summary["unmonitored_s"]:
+        print(f"{blind_s:g} of {summary['duration_s']:g} s were not monitored, for gaps or unusable EEG.")
+    if not summary["complete"]:
+        print(f"Only the first {summary['duration_s']:g} s were read.")
     print(f"{_seizures(len(tally.seizures))} found, unreviewed. The results are in {arguments.out}")
     if stopping.is_set():
         raise KeyboardInterrupt

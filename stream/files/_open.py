@@ -1,5 +1,6 @@
 """Finding the reader for a path."""
 
+import os
 import stat
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +16,7 @@ from ._stored import Stored, as_recording
 from ._text import read_text
 from ._xdf import read_xdf
 
-_READERS: dict[str, Callable[[Path, ChannelSettings], Stored]] = {
+READERS: dict[str, Callable[[Path, ChannelSettings], Stored]] = {
     **dict.fromkeys((".edf", ".bdf", ".rec"), read_edf),
     **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), read_xdf),
     **dict.fromkeys((".vhdr", ".ahdr"), read_brainvision),
@@ -43,7 +44,7 @@ _NIHON_KOHDEN = (b"EEG-", b"QI-403", b"DAE-")
 def _head(path: Path) -> bytes:
     status = path.stat()
     if stat.S_ISDIR(status.st_mode):
-        inside = sorted(child.name for child in path.iterdir() if child.suffix.lower() in _READERS)
+        inside = sorted(child.name for child in path.iterdir() if child.suffix.lower() in READERS)
         raise InputError(f"{path} is a folder. Name one recording{f', such as {path / inside[0]}' if inside else ''}.")
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{path} is a pipe or a device. Save the recording as a file first.")
@@ -53,11 +54,31 @@ def _head(path: Path) -> bytes:
         return file.read(256)
 
 
-def _read(path: Path, settings: ChannelSettings) -> Stored:
+def file_and_stream(path: Path) -> tuple[Path, str]:
+    """The two parts of `FILE.xdf#NAME`. Any other path is a file, with no stream."""
     file, _, stream = str(path).rpartition("#")
-    if ".xdf" in Path(file).name.lower() and not path.exists():
-        _head(Path(file))
-        return read_xdf(Path(file), settings, stream)
+    return (Path(file), stream) if ".xdf" in Path(file).name.lower() and not os.path.lexists(path) else (path, "")
+
+
+def main_files(path: Path) -> list[Path]:
+    """The names that the file to open may have, if this one only accompanies it."""
+    mains = _MAIN_FILES.get(path.suffix.lower(), ())
+    return [path.with_suffix(spelt) for main in mains for spelt in (main, main.upper())]
+
+
+def companions(path: Path) -> list[Path]:
+    """The files beside this one that hold the rest of its recording."""
+    suffixes = [suffix for suffix, mains in _MAIN_FILES.items() if path.suffix.lower() in mains]
+    suffixes += _MAIN_FILES.get(path.suffix.lower(), ())
+    spellings = ([path.with_suffix(suffix), path.with_suffix(suffix.upper())] for suffix in suffixes)
+    return [found for files in spellings if (found := next(filter(Path.is_file, files), None))]
+
+
+def _read(path: Path, settings: ChannelSettings) -> Stored:
+    file, stream = file_and_stream(path)
+    if file != path:
+        _head(file)
+        return read_xdf(file, settings, stream)
     head, suffix = _head(path), path.suffix.lower()
     suffix = "".join(path.suffixes[-2:]).lower() if suffix == ".gz" else suffix
     if head.startswith(b"\xffBIOSEMI") or (
@@ -65,17 +86,17 @@ def _read(path: Path, settings: ChannelSettings) -> Stored:
     ):
         return read_edf(path, settings)
     if suffix in _MAIN_FILES and not (suffix == ".eeg" and head.startswith(_NIHON_KOHDEN)):
-        for other in (path.with_suffix(case(main)) for main in _MAIN_FILES[suffix] for case in (str.lower, str.upper)):
+        for other in main_files(path):
             if other.is_file():
                 return _read(other, settings)
         raise InputError(
             f"{path} is only part of a recording. Put its {' or '.join(_MAIN_FILES[suffix])} file beside it."
         )
-    if suffix in _READERS:
-        return _READERS[suffix](path, settings)
+    if suffix in READERS:
+        return READERS[suffix](path, settings)
     cure = {".gz": "Unpack it", ".zip": "Unpack it", ".xls": "Save it as CSV", ".xlsx": "Save it as CSV"}
     raise InputError(
-        f"{path} is in no format that Ictara reads ({' '.join(sorted(_READERS))}). "
+        f"{path} is in no format that Ictara reads ({' '.join(sorted(READERS))}). "
         f"{cure.get(path.suffix.lower(), 'Export it as EDF')} first."
     )
 

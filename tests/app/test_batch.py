@@ -92,6 +92,26 @@ def test_a_stop_leaves_only_whole_results(recordings, tmp_path):
     assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == ["one"]
 
 
+def test_a_change_to_a_headers_data_file_is_seen_and_older_results_are_kept(tmp_path):
+    keys = "File=a.dat\nSamplingRate=100\nCalibration=1\nWaveformCount=1\nDataType=0"
+    (tmp_path / "a.lay").write_text(f"[FileInfo]\n{keys}\n")
+    (tmp_path / "a.dat").write_bytes(bytes(range(250)) * 4)
+    out = tmp_path / "out"
+    command, source = ["analyze", str(tmp_path), "--out", str(out)], out / "a" / "source.json"
+    assert main(command) == main(command) == 0
+    (tmp_path / "a.dat").write_bytes(bytes(range(250)) * 5)
+    assert (main(command), states(out)) == (2, {"a": "refused"})
+    source.write_text(json.dumps({k: v for k, v in json.loads(source.read_text()).items() if k != "companions"}))
+    assert (main(command), states(out)) == (0, {"a": "kept"})
+
+
+def test_each_stream_of_an_xdf_file_has_its_own_results(shared_data, tmp_path):
+    file = shared_data / "formats" / "xdf" / "clock_resets.xdf"
+    command = ["analyze", f"{file}#1", f"{file}#2", "--out", str(tmp_path), "--jobs", "1"]
+    for state in ("done", "kept"):
+        assert (main(command), states(tmp_path)) == (2, {"clock_resets#1": "refused", "clock_resets#2": state})
+
+
 def tree(folder, *names):
     for name in names:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

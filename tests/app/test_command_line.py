@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from ictara.app import main
+from ictara.app._folder_lock import claim_folder
 from ictara.evaluation import TEN_TWENTY
 from support.eeg import patient
 from support.live import Amplifier, ictara_process, journal, unique, wait_for
@@ -63,7 +64,15 @@ def test_every_denoiser_runs_and_keeps_the_seizure(denoiser, tmp_path):
         ("analyze junk.edf --out out", "junk.edf"),
         ("analyze short.edf --out out", "too short to clean"),
         ("analyze heart.edf --out out", "No channel is EEG"),
-        ("analyze good.edf --out junk.edf", "cannot be made"),
+        ("analyze good.edf --out junk.edf", "A file stands where a folder should"),
+        ("simulate junk.edf/a.edf", "A file stands where a folder should"),
+        ("experiment p-saud --out junk.edf/out", "A file stands where a folder should"),
+        ("experiment p-saud --out out --recordings good.edf", "good.edf will not do. The recording must hold 32 s"),
+        ("experiment absolute-sum --out out --recordings good.edf", "beside it, as good.tsv"),
+        *[
+            pytest.param(command.format("a" * 300), "too long", id=command)
+            for command in ("analyze {}.edf --out out", "simulate {}.edf", "report {}", "score {} taken")
+        ],
         ("analyze good.edf --out taken", "never overwritten"),
         ("analyze good.edf --out out --denoiser psuad", "Did you mean 'psaud'"),
         ("analyze good.edf --out out --config absent.toml", "cannot be read"),
@@ -90,6 +99,19 @@ def test_bad_input_gets_one_clear_message_and_exit_code_2(arguments, cause, tmp_
     assert "s3cret" not in message
     assert (tmp_path / "taken" / "events.jsonl").read_text() == "earlier"
     assert not (tmp_path / "out").exists()
+
+
+def test_two_analyses_do_not_share_a_folder(tmp_path, capsys):
+    with claim_folder(tmp_path / "out", "--out"):
+        assert run("analyze", write_edf(tmp_path / "in.edf", patient()[:, :1280]), "--out", tmp_path / "out") == 2
+    assert "Another process" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("given", "said"), [("in.edf", "20 of 20 s were not"), (".", "20 s of them were not")])
+def test_no_seizures_in_dead_eeg_is_not_all_that_is_said(given, said, tmp_path, capsys):
+    write_edf(tmp_path / "in.edf", np.zeros((19, 20 * 256)))
+    assert run("analyze", tmp_path / given, "--out", tmp_path / "out") == 0
+    assert said in capsys.readouterr().out
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends signals")

@@ -47,7 +47,7 @@ def analysed(tmp_path_factory):
     data = source.read(0, source.samples)
     data[source.layout.labels.index("P4")] = 0
     layout = Layout((*source.layout.channels, Channel(NASTY, is_eeg=False)), 256.0, (NASTY,))
-    data, gaps, notes = np.vstack([data, data[:1]]), (Gap(2560, 25_600),), (Annotation(20, 0, NASTY),)
+    data, gaps, notes = np.vstack([data, data[:1]]), (Gap(2560, 25_600),), (Annotation(120, 0, NASTY),)
     recording = Recording(layout, source.samples, lambda first, last: data[:, first:last], gaps, None, notes)
     analyze(recording, folder, Settings(), name=NASTY)
     return folder
@@ -99,6 +99,13 @@ def test_a_short_flat_or_odd_recording_has_a_report_too(tmp_path, labels, rate_h
     assert not re.search(r'[" ,M](nan|inf)', re.sub(r'base64,[^"]*', "", report.html))
 
 
+def test_an_annotation_past_a_gap_keeps_the_time_that_its_file_gives(tmp_path):
+    rows = "".join(f"{n / 100},{n % 7},{'pushed' * (n == 7000)}\n" for n in (*range(400), *range(6800, 7200)))
+    (tmp_path / "a.csv").write_text(f"Time,C3,Marker\n{rows}")
+    assert main(["analyze", str(tmp_path / "a.csv"), "--out", str(tmp_path / "out")]) == 0
+    assert "0:01:10|pushed" in Parsed(tmp_path / "out" / "report.html").text
+
+
 def test_the_command_refuses_what_is_not_a_live_runs_folder(analysed, tmp_path, capsys):
     def refusal(*arguments):
         assert main(["report", *map(str, arguments)]) == 2
@@ -108,8 +115,13 @@ def test_the_command_refuses_what_is_not_a_live_runs_folder(analysed, tmp_path, 
     assert "holds no events.jsonl" in refusal(tmp_path)
     (tmp_path / "events.jsonl").write_bytes((analysed / "events.jsonl").read_bytes() + b'{"torn')
     assert "never overwritten" in refusal(tmp_path, "--out", analysed / "report.html")
-    assert "cannot be written" in refusal(tmp_path, "--out", tmp_path / "absent" / "report.html")
+    assert "Cannot write" in refusal(tmp_path, "--out", tmp_path / "events.jsonl" / "report.html")
+    assert main(["report", str(tmp_path), "--out", str(tmp_path / "new" / "report.html")]) == 0
     assert main(["report", str(tmp_path)]) == 0
-    assert "Its EEG was not kept." in Parsed(tmp_path / "report.html").text
+    text = Parsed(tmp_path / "report.html").text
+    assert "Its EEG was not kept." in text and "Spike clusters |Not known" in text and "(RMS)|not known" in text
+    (tmp_path / "admission.json").write_text('{"version": 1, "origin_unix_s": NaN}')
+    assert "not as Ictara wrote them" in refusal(tmp_path)
+    (tmp_path / "admission.json").unlink()
     (tmp_path / "summary.json").write_text("[]")
     assert "not as Ictara wrote them" in refusal(tmp_path)
