@@ -14,8 +14,9 @@ from ._head import PAPERS_32
 from ._simulate import noise_rows, scenario_over
 
 _RECOGNISED = 0.3
-_FEWEST_CHANNELS = 8
+_FEWEST_CHANNELS, _SHORTEST_S = 8, 32
 SNR = "SNR (dB)"
+Spans = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -43,33 +44,49 @@ class Plan:
 
     seed: int
     recording: Recording | None = None
-    seizures: tuple[tuple[float, float], ...] = ()
+    seizures: Spans = ()
     is_full: bool = False
 
     @property
     def noise(self) -> dict[str, Any]:
         """The arguments that put a trial in the recording: on the papers' electrodes, or else on its own."""
-        if self.recording is None:
-            return {}
-        try:
-            noise_rows(self.recording, labels := PAPERS_32)
-        except InputError:
-            labels = scenario_over(self.recording).labels
-        if len(labels) < _FEWEST_CHANNELS:
-            raise InputError(
-                f"The recording has {len(labels)} scalp channels. Give one with {_FEWEST_CHANNELS} or more."
-            )
-        return {"noise": self.recording, "labels": labels}
+        return {} if self.recording is None else {"noise": self.recording, "labels": _noise_labels(self.recording)}
+
+
+def _noise_labels(recording: Recording) -> tuple[str, ...]:
+    try:
+        noise_rows(recording, labels := PAPERS_32)
+    except InputError:
+        labels = scenario_over(recording).labels
+    if len(labels) < _FEWEST_CHANNELS:
+        raise InputError(f"The recording has {len(labels)} scalp channels. Give one with {_FEWEST_CHANNELS} or more.")
+    return labels
+
+
+def check_whole(recording: Recording, rows: list[int]) -> None:
+    """A trial may take any stretch of these rows."""
+    if recording.samples < _SHORTEST_S * recording.layout.rate_hz or not rows:
+        raise InputError(f"The recording must hold {_SHORTEST_S} s of EEG. Give a longer one.")
+    if not all(np.isfinite(chunk.data[rows]).all() for chunk in recording.chunks(1 << 14)):
+        raise InputError("Some of the recording's EEG is missing. Give a stretch that is whole.")
+
+
+def _check_noise(recording: Recording, _: Spans) -> None:
+    check_whole(recording, noise_rows(recording, _noise_labels(recording)))
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """`trials` is the count that takes a minute or two. With `needs_marks`, each recording is one trial."""
+    """`trials` is the count that takes a minute or two. With `needs_marks`, each recording is one trial.
+
+    `check` raises InputError if a recording, with its seizures, will not do.
+    """
 
     title: str
     trial: Callable[[Plan], Iterator[Measurement]]
     trials: int
     needs_marks: bool = False
+    check: Callable[[Recording, Spans], None] = _check_noise
 
 
 class Mean(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from ..algorithms import InputError, denoise_wavelet, separate
 from ..algorithms._arrays import Floats, as_signals
 from ..stream.files import Recording
-from ._experiment import SNR, Experiment, Measurement, Panel, Plan, centred, correlations
+from ._experiment import SNR, Experiment, Measurement, Panel, Plan, Spans, centred, check_whole, correlations
 from ._simulate import silent_scenario, simulate
 
 _DURATION_S, _RATE_HZ = 8, 256.0
@@ -30,9 +30,7 @@ def _rhythms(rng: np.random.Generator) -> Floats:
 
 def _recorded(recording: Recording, rng: np.random.Generator) -> Floats:
     """Channels from different times, which makes them independent."""
-    samples, count = round(_DURATION_S * recording.layout.rate_hz), len(_BANDS_HZ)
-    if recording.samples < count * samples or not len(recording.layout.eeg_rows):
-        raise InputError(f"The recording must hold {count * _DURATION_S} s of EEG. Give a longer one.")
+    samples, count = int(_DURATION_S * recording.layout.rate_hz), len(_BANDS_HZ)
     starts = samples * rng.choice(recording.samples // samples, count, replace=False)
     rows = rng.choice(recording.layout.eeg_rows, count)
     sources = as_signals([recording.read(at, at + samples)[row] for at, row in zip(starts.tolist(), rows, strict=True)])
@@ -69,4 +67,8 @@ def _trial(plan: Plan) -> Iterator[Measurement]:
                 yield from measure(denoise_wavelet(noisy, rule), "sobi-ro", f"{rule}, then sobi-ro", kind, SNR, snr_db)
 
 
-EYES = Experiment("SOBI-RO with and without wavelet denoising, on blinks", _trial, 50)
+def _check(recording: Recording, _: Spans) -> None:
+    check_whole(recording, recording.layout.eeg_rows)
+
+
+EYES = Experiment("SOBI-RO with and without wavelet denoising, on blinks", _trial, 50, check=_check)

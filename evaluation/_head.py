@@ -96,7 +96,7 @@ def montage_matrix(labels: Sequence[str], reference: str | None = None) -> Float
     matrix = np.zeros((len(labels), len(SITES)))
     referential = []
     for row, label in enumerate(labels):
-        derivation = derivation_of(label)
+        derivation = derivation_of(label) if isinstance(label, str) else None
         if derivation is None:
             raise InputError(f"{label!r} is no channel of the 10-10 system. Use labels such as T7, T3 or F7-T7.")
         matrix[row, SITES.index(derivation.first)] += 1

@@ -41,8 +41,11 @@ def _tsv_files(folder: Path, other: Path) -> list[Path]:
 
 def _tables(given: Path, other: Path, *, are_results: bool) -> dict[str, Path]:
     """Each table by the name of its recording."""
-    if not given.exists():
-        raise InputError(f"{given} does not exist. Give a .tsv file or a folder.")
+    try:
+        given.stat()
+    except OSError as error:
+        cause = "does not exist" if isinstance(error, FileNotFoundError) else f"cannot be read: {error.strerror}"
+        raise InputError(f"{given} {cause}. Give a .tsv file or a folder.") from None
     root, files = (given, _tsv_files(given, other)) if given.is_dir() else (given.parent, [given])
     ours = [file for file in files if file.name.lower() == RESULTS_NAME]
     bids = [file for file in files if file.name.lower().endswith(f"_{RESULTS_NAME}")]

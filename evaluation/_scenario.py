@@ -1,6 +1,7 @@
 """What to simulate."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from itertools import pairwise
 from numbers import Integral, Real
@@ -40,7 +41,7 @@ class Seizure:
     spreads: bool = True
 
     def __post_init__(self) -> None:
-        if self.kind not in _TYPICAL:
+        if self.kind not in tuple(_TYPICAL):
             raise InputError(f"A seizure's kind must be one of {', '.join(_TYPICAL)}, not {self.kind!r}.")
         object.__setattr__(self, "focus", site_of(self.focus))
         check_range("A seizure's onset_s", self.onset_s, 0, _LONGEST_S)
@@ -102,6 +103,16 @@ class Scenario:
 
     def __post_init__(self) -> None:
         montage_matrix(self.labels, self.reference)
+        for name, kind, example in (("spike_foci", str, "['T7']"), ("seizures", Seizure, "[Seizure(120, 40)]")):
+            items = getattr(self, name)
+            if isinstance(items, str) or not isinstance(items, Iterable):
+                raise InputError(f"{name} must be a list such as {example}, not {items!r}.")
+            object.__setattr__(self, name, items := tuple(items))
+            if not all(isinstance(item, kind) for item in items):
+                raise InputError(f"{name} must be a list such as {example}, not {items!r}.")
+        for name in ("sleep", "ecg"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         object.__setattr__(self, "labels", tuple(self.labels))
         object.__setattr__(self, "spike_foci", tuple(dict.fromkeys(map(site_of, self.spike_foci))))
         object.__setattr__(self, "seizures", tuple(sorted(self.seizures, key=lambda seizure: seizure.onset_s)))
@@ -113,6 +124,7 @@ class Scenario:
             for suffix, highest in (("_uv", 5000), ("_per_minute", 120), ("_per_hour", 600)):
                 if field.name.endswith(suffix):
                     check_range(field.name, getattr(self, field.name), 0, highest)
+        check_range("mains_hz", self.mains_hz, 1, 4096)
         if self.mains_uv:
             check_range("mains_hz, which must lie below half the rate,", self.mains_hz, 1, self.rate_hz / 2 - 1)
         for earlier, later in pairwise(self.seizures):

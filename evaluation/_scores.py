@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 
 from ..algorithms import InputError
 from ._event_table import LONGEST_S
@@ -51,6 +52,13 @@ class Scores:
         return Scores(self.events + other.events, self.samples + other.samples, self.delays_s + other.delays_s)
 
 
+def _spans(given: Iterable[Span]) -> list[Span]:
+    try:
+        return [(float(onset_s), float(end_s)) for onset_s, end_s in given]
+    except (TypeError, ValueError):
+        raise InputError("Seizures must be a list of (onset, end) in seconds, such as [(120, 160)].") from None
+
+
 def _joined(spans: Iterable[Span], duration_s: float, within_s: float = 0.0) -> list[Span]:
     """In order, cut to the recording, and without overlaps: `timescoring` miscounts otherwise."""
     joined: list[Span] = []
@@ -71,8 +79,9 @@ def score_seizures(
     from timescoring.annotations import Annotation
     from timescoring.scoring import EventScoring, SampleScoring
 
-    if not 1 <= duration_s <= LONGEST_S:
-        raise InputError(f"A recording must last from 1 to {LONGEST_S:.0f} s, not {duration_s:g}.")
+    if not (isinstance(duration_s, Real) and 1 <= duration_s <= LONGEST_S):
+        raise InputError(f"A recording must last from 1 to {LONGEST_S:.0f} s, not {duration_s}.")
+    reference, detections = _spans(reference), _spans(detections)
     for onset_s, end_s in (*reference, *detections):
         if not 0 <= onset_s <= end_s < math.inf or onset_s >= duration_s:
             raise InputError(
@@ -89,9 +98,14 @@ def score_seizures(
         for each in (EventScoring(pair[0], pair[1], rules), SampleScoring(pair[0], pair[1]))
     )
     delays_s = []
+    # A detection that rounds to no length finds nothing.
+    pairs = [
+        (span, alert_s)
+        for span, alert_s in zip(detections, alerts_s, strict=True)
+        if round(span[0] * _RATE_HZ) < round(span[1] * _RATE_HZ)
+    ]
     for onset_s, end_s in _joined(reference, duration_s, rules.minDurationBetweenEvents):
         first_s, last_s = onset_s - rules.toleranceStart, end_s + rules.toleranceEnd
-        pairs = zip(detections, alerts_s, strict=True)
         if times_s := [alert_s for span, alert_s in pairs if span[0] < last_s and span[1] > first_s]:
             delays_s.append(min(times_s) - onset_s)
     return Scores(events, samples, tuple(delays_s))

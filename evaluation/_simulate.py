@@ -45,6 +45,11 @@ def _parts_named(names: Iterable[str]) -> set[str]:
     return parts or set(PARTS)
 
 
+def _check_recording(noise: object) -> None:
+    if not isinstance(noise, Recording):
+        raise InputError(f"The noise must be a recording, not {type(noise).__name__}. Open it with open_recording.")
+
+
 def noise_rows(noise: Recording, labels: Iterable[str]) -> list[int]:
     """The row of a real recording for each label, however either spells its electrodes."""
     own = noise.layout.labels
@@ -130,6 +135,10 @@ class Simulation:
 
 def simulate(scenario: Scenario | None = None, noise: Recording | None = None) -> Simulation:
     """Plan a scenario; samples are computed as they are read. A real recording in `noise` is added to them."""
+    if not isinstance(scenario, Scenario | None):
+        raise InputError(f"simulate takes a Scenario, such as Scenario(600), not {scenario!r}.")
+    if noise is not None:
+        _check_recording(noise)
     return Simulation(scenario or Scenario(), noise)
 
 
@@ -142,6 +151,7 @@ def silent_scenario(**settings: Any) -> Scenario:
 
 def scenario_over(noise: Recording, **settings: Any) -> Scenario:
     """A silent scenario with the rate, length and scalp channels of a real recording, to plant events in it."""
+    _check_recording(noise)
     layout = noise.layout
     labels = tuple(dict.fromkeys(label for label in layout.eeg_labels if derivation_of(label)))
     if not labels:

@@ -54,17 +54,28 @@ def _trial_count(arguments: argparse.Namespace, experiment: "Experiment") -> int
 
 
 def _plans(arguments: argparse.Namespace, experiment: "Experiment") -> list["Plan"]:
-    """Every recording is opened before any work, so that a bad one is named at once."""
+    """Every recording is opened and checked before any work, so that a bad one is named at once."""
+    from ...algorithms import InputError
     from ...evaluation._event_table import read_event_table
     from ...evaluation._experiment import Plan
     from ...stream.files import open_recording
 
     trials, inputs = _trial_count(arguments, experiment), []
     for path in arguments.recordings[:trials]:
-        recording = open_recording(path)
+        recording, seizures = open_recording(path), ()
         show_notes(recording.layout.notes)
-        table = path.with_name(f"{path.stem.removesuffix('_eeg')}{'_events' * path.stem.endswith('_eeg')}.tsv")
-        inputs.append((recording, read_event_table(table).seizures if experiment.needs_marks else ()))
+        if experiment.needs_marks:
+            table = path.with_name(f"{path.stem.removesuffix('_eeg')}{'_events' * path.stem.endswith('_eeg')}.tsv")
+            if not table.exists():
+                raise InputError(f"{path} has no table of seizures. Put one beside it, as {table.name}.")
+            seizures = read_event_table(table).seizures
+        try:
+            experiment.check(recording, seizures)
+        except InputError as error:
+            raise InputError(f"{path} will not do. {error}") from None
+        inputs.append((recording, seizures))
+    if unused := len(arguments.recordings[trials:]):
+        show_notes([f"With {trials} trial{'s' * (trials > 1)}, {unused} of the recordings go unused. See --trials."])
     turns = zip(range(arguments.seed, arguments.seed + trials), itertools.cycle(inputs or [(None, ())]))
     return [Plan(seed, recording, seizures, arguments.full) for seed, (recording, seizures) in turns]
 
@@ -74,6 +85,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
     from ...algorithms import InputError
     from ...evaluation._experiment import summarise
+    from .._folder_lock import make_folder
     from ..experiments._output import as_json, markdown, png, require_plotting
 
     module, attribute = _EXPERIMENTS[arguments.name]
@@ -83,7 +95,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise InputError(f"{taken[0]} already exists, and is never overwritten. Move it, or choose another folder.")
     require_plotting()
     plans, measurements, done = _plans(arguments, experiment), [], 0
-    arguments.out.mkdir(parents=True, exist_ok=True)
+    make_folder(arguments.out, "--out")
     try:
         with tqdm(total=len(plans), unit="trial", miniters=0, mininterval=1, smoothing=0) as progress:
             for plan in plans:

@@ -10,6 +10,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ._common import show_notes
+
 if TYPE_CHECKING:
     from ...evaluation import Seizure, Simulation
 
@@ -55,7 +57,8 @@ def _seizure(text: str) -> "Seizure":
         onset_s = duration_s = None
     if onset_s is None or duration_s is None or len(parts) > 4:
         raise InputError(f"--seizure takes {_SEIZURE_FORM}, such as 60,40,T8,focal, not {text!r}.")
-    return Seizure(onset_s, duration_s, *parts[2:])
+    given = {name: part for name, part in zip(("focus", "kind"), parts[2:], strict=False) if part}
+    return Seizure(onset_s, duration_s, **given)
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -93,7 +96,9 @@ def _simulation(arguments: argparse.Namespace) -> "Simulation":
         settings["seizures"] = tuple(map(_seizure, arguments.seizure))
     if arguments.noise:
         noise = open_recording(arguments.noise)
-        return simulate(scenario_over(noise, **settings), noise)
+        scenario = scenario_over(noise, **settings)
+        show_notes([*noise.layout.notes, *["The recording's gaps are closed up."] * bool(noise.gaps)])
+        return simulate(scenario, noise)
     duration_s = settings.get("duration_s", 600.0)
     start = demo_scenario(duration_s) if arguments.demo else Scenario(duration_s)
     return simulate(dataclasses.replace(start, **settings))
@@ -111,6 +116,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
     from ...algorithms import InputError
     from ...sinks._edf import SpooledEdf
+    from .._folder_lock import make_folder, writing_to
 
     path: Path = arguments.file
     if path.suffix.lower() != ".edf":
@@ -121,12 +127,20 @@ def execute(arguments: argparse.Namespace) -> None:
             raise InputError(f"{target} already exists, and is never overwritten. Move it, or choose another name.")
     simulation = _simulation(arguments)
     recording = simulation.recording
-    path.parent.mkdir(parents=True, exist_ok=True)
+    make_folder(path.parent, "name")
+    with writing_to(path, "name"):
+        truth.touch(exist_ok=False)  # It has the longest name of the three.
+        truth.unlink()
     progress = tqdm(total=recording.samples, unit=" samples", unit_scale=True, disable=None, delay=1, leave=False)
-    with SpooledEdf(path, recording.layout) as writer, progress:
-        for chunk in recording.chunks(_CHUNK_SAMPLES):
-            writer.write(chunk.data)
-            progress.update(chunk.samples)
+    writer = SpooledEdf(path, recording.layout)
+    try:
+        with writer, progress:
+            for chunk in recording.chunks(_CHUNK_SAMPLES):
+                writer.write(chunk.data)
+                progress.update(chunk.samples)
+    except KeyboardInterrupt:
+        path.unlink(missing_ok=True)  # With no truth beside it, a part would pass for a whole.
+        raise
     document = {
         "version": _TRUTH_VERSION,
         "scenario": dataclasses.asdict(simulation.scenario),

@@ -9,7 +9,7 @@ from ...algorithms._arrays import Flags, Floats
 from ...detectors._absolute_sum import AbsoluteSumDetector
 from ...detectors._settings import DetectionSettings
 from ...evaluation import TEN_TWENTY, Scenario, Seizure, simulate
-from ...evaluation._experiment import Experiment, Measurement, Panel, Plan
+from ...evaluation._experiment import Experiment, Measurement, Panel, Plan, Spans
 from ...stream._cleaner import check_size
 from ...stream._conditioning import Conditioner, Decimator
 from ...stream.files import Recording
@@ -19,10 +19,9 @@ _LABELS = tuple(label for label in TEN_TWENTY if not label.endswith("z"))
 _THRESHOLDS = (1.5, 1.8, 2.2, 3.0, 4.0)
 _SENSITIVITY, _SELECTIVITY = Panel("Sensitivity (%)", "Threshold"), Panel("Selectivity (%)", "Threshold")
 _FALSE = Panel("False detections an hour", "Threshold")
-_Spans = tuple[tuple[float, float], ...]
 
 
-def _simulated(seed: int) -> tuple[Recording, _Spans]:
+def _simulated(seed: int) -> tuple[Recording, Spans]:
     """Nine minutes of a waking patient with five bursts, which is the paper's rate."""
     rng = np.random.default_rng(seed)
     seizures = tuple(
@@ -43,7 +42,6 @@ def _ratios(recording: Recording, settings: DetectionSettings) -> tuple[Floats, 
     """Each epoch's highest sum over the background, before and after clustering; and the epochs' length."""
     layout = recording.layout
     channels = len(layout.eeg_rows)
-    check_size(channels, layout.rate_hz)
     conditioner, decimator = Conditioner(channels, layout.rate_hz), Decimator(channels, layout.rate_hz)
     detector, ratios = AbsoluteSumDetector(layout.eeg_labels, decimator.rate_hz, settings), []
     size = round(_EPOCH_S * layout.rate_hz)
@@ -53,12 +51,10 @@ def _ratios(recording: Recording, settings: DetectionSettings) -> tuple[Floats, 
         ratios.append((sums.whole.max(), np.minimum(sums.whole, sums.rebuilt).max()))
         if sums.whole.max() <= settings.threshold:
             detector.background.add(sums.levels)
-    if not ratios:
-        raise InputError(f"The recording is shorter than one epoch of {_EPOCH_S:g} s. Give a longer one.")
     return np.array(ratios).T, size / layout.rate_hz
 
 
-def detections(flagged: Flags, epoch_s: float, seizures: _Spans) -> tuple[int, int]:
+def detections(flagged: Flags, epoch_s: float, seizures: Spans) -> tuple[int, int]:
     """The seizures that a run of flagged epochs overlaps, and the runs that overlap none."""
     runs_s = epoch_s * np.flatnonzero(np.diff(flagged, prepend=False, append=False)).reshape(-1, 2)
     onsets_s, ends_s = np.reshape(seizures, (-1, 2)).T
@@ -66,8 +62,20 @@ def detections(flagged: Flags, epoch_s: float, seizures: _Spans) -> tuple[int, i
     return int(overlaps.any(axis=0).sum()), int((~overlaps.any(axis=1)).sum())
 
 
+def _check(recording: Recording, seizures: Spans) -> None:
+    check_size(len(recording.layout.eeg_rows), recording.layout.rate_hz)
+    if recording.samples < round(_EPOCH_S * recording.layout.rate_hz):
+        raise InputError(f"It is shorter than one epoch of {_EPOCH_S:g} s. Give a longer one.")
+    for onset_s, _ in seizures:
+        if recording.stored_s(onset_s) * recording.layout.rate_hz >= recording.samples:
+            raise InputError(
+                f"Its table has a seizure at {onset_s:g} s, after its end. Give the table that is its own."
+            )
+
+
 def _trial(plan: Plan) -> Iterator[Measurement]:
     recording, seizures = (plan.recording, plan.seizures) if plan.recording else _simulated(plan.seed)
+    seizures = tuple((recording.stored_s(onset_s), recording.stored_s(end_s)) for onset_s, end_s in seizures)
     hours = recording.samples / recording.layout.rate_hz / 3600
     for ica in ("fastica", "deflation"):
         ratios, epoch_s = _ratios(recording, DetectionSettings(ica=ica))
@@ -79,4 +87,4 @@ def _trial(plan: Plan) -> Iterator[Measurement]:
                 yield Measurement(_FALSE, name, threshold, false / hours, hours)
 
 
-DETECTOR = Experiment("The absolute sum, before and after clustering", _trial, 8, needs_marks=True)
+DETECTOR = Experiment("The absolute sum, before and after clustering", _trial, 8, needs_marks=True, check=_check)

@@ -6,12 +6,13 @@ import pytest
 
 from ictara.algorithms import InputError
 from ictara.app._cli import main
-from ictara.app.experiments._detector import detections
-from ictara.evaluation import Scenario, simulate, spike_trial
+from ictara.app.experiments._detector import DETECTOR, detections
+from ictara.evaluation import Scenario, Seizure, simulate, spike_trial
 from ictara.evaluation import _experiment_eyes as eyes
 from ictara.evaluation import _experiment_spikes as spikes
 from ictara.evaluation._experiment import Measurement, Panel, Plan, recognised, summarise
 from ictara.evaluation._experiment_ictal import ICTAL, rrmse
+from ictara.stream.files._recording import Gap
 
 FEW = ("Fp1", "Fp2", "F7", "T7", "C3", "C4", "P7", "O1")
 
@@ -78,11 +79,25 @@ def test_the_comparison_measures_every_method(plan):
     assert len(means(first)) == 2 * 16 and all(0 < each.value < np.inf for each in first)
 
 
-def test_a_recording_that_will_not_do_is_refused():
+def test_a_recording_that_will_not_do_is_refused(plan):
     with pytest.raises(InputError, match="8 or more"):
-        next(ICTAL.trial(Plan(0, simulate(Scenario(40, labels=FEW[:3])).recording)))
-    with pytest.raises(InputError, match="32 s"):
-        next(eyes.EYES.trial(Plan(0, simulate(Scenario(20)).recording)))
+        ICTAL.check(simulate(Scenario(40, labels=FEW[:3])).recording, ())
+    short = simulate(Scenario(20)).recording
+    holed = replace(plan.recording, read=lambda first, last: np.full((8, last - first), np.nan))
+    for experiment in (ICTAL, eyes.EYES, spikes.PSAUD, spikes.COMPARISON):
+        experiment.check(plan.recording, ())
+        with pytest.raises(InputError, match="32 s"):
+            experiment.check(short, ())
+        with pytest.raises(InputError, match="missing"):
+            experiment.check(holed, ())
+    with pytest.raises(InputError, match="after its end"):
+        DETECTOR.check(short, ((20, 30),))
+
+
+def test_marks_count_the_gaps_of_their_recording():
+    whole = simulate(Scenario(50, labels=FEW, seizures=(Seizure(30, 10, kind="absence"),))).recording
+    found = means(DETECTOR.trial(Plan(0, replace(whole, gaps=(Gap(256, 25_600),)), ((130, 140),))))
+    assert found["Sensitivity (%)", "deflation", 1.8] == 100
 
 
 def test_the_command_writes_a_table_and_a_plot_once(tmp_path, capsys):

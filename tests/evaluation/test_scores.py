@@ -1,6 +1,7 @@
 import contextlib
 import json
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -36,6 +37,17 @@ def test_scores_worked_by_hand():
     assert scores.events.ratios == {"sensitivity": 2 / 3, "precision": 2 / 3, "f1": 2 / 3, "false_per_day": 24}
     assert (scores.samples.reference, scores.samples.found, scores.samples.false) == (150, 30, 25)
     assert scores.delays_s == (10, -25)
+
+
+def test_spans_may_be_arrays_and_nothing_but_pairs():
+    assert score_seizures(np.array([[100, 140]]), np.array([[900, 910], [110, 150]]), 3600).delays_s == (10,)
+    with pytest.raises(InputError, match="list of"):
+        score_seizures((100, 140), [], 3600)
+
+
+def test_only_a_seizure_that_is_found_has_a_delay():
+    scores = score_seizures([(10, 20)], [(15, 15)], 100)
+    assert (scores.events.found, scores.delays_s) == (0, ())
 
 
 def test_a_nested_detection_does_not_shorten_the_outer_one():

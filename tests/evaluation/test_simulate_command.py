@@ -4,8 +4,10 @@ import edfio
 import numpy as np
 import pytest
 
+from ictara.algorithms import InputError
 from ictara.app import main
-from ictara.evaluation import Scenario, Seizure, simulate
+from ictara.evaluation import Scenario, Seizure, scenario_over, simulate
+from ictara.sinks._edf import SpooledEdf
 
 
 def run(path, options=""):
@@ -33,7 +35,7 @@ def test_events_are_planted_in_a_recording(tmp_path):
     real, planted = tmp_path / "real.edf", tmp_path / "planted.edf"
     assert run(real, "--demo --duration 20") == 0
     assert real.with_suffix(".tsv").read_text().splitlines()[1].startswith("0.00\t20.00\tbckg")
-    assert main(["simulate", str(planted), "--noise", str(real), "--seizure", "10,8,Fz,absence"]) == 0
+    assert main(["simulate", str(planted), "--noise", str(real), "--seizure", "10,8,,absence"]) == 0
     added = np.abs(samples(planted) - samples(real))
     assert added[:, :2560].max() < 0.05
     assert added.max() > 100
@@ -58,6 +60,7 @@ def test_nothing_is_overwritten(tmp_path, capsys, suffix):
         ("a.edf", "--set volume=11", "no setting"),
         ("a.edf", "--set sleep=maybe", "false"),
         ("a.edf", "--set muscle_uv=inf", "muscle_uv"),
+        ("a.edf", "--set mains_hz=nan", "mains_hz"),
         ("a.edf", "--labels T7,Nose", "Nose"),
         ("a.edf", "--demo --duration 0", "duration_s"),
     ],
@@ -66,3 +69,30 @@ def test_bad_options_write_nothing(tmp_path, capsys, name, options, cause):
     assert run(tmp_path / name, options) == 2
     assert cause in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_an_interruption_leaves_no_recording_without_its_truth(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(SpooledEdf, "write", interrupt)
+    assert run(tmp_path / "a.edf", "--duration 5") == 1
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: simulate(600), "takes a Scenario"),
+        (lambda: simulate(Scenario(), "real.edf"), "open_recording"),
+        (lambda: scenario_over("real.edf"), "open_recording"),
+        (lambda: Scenario(seizures=Seizure(1, 3)), "seizures must be a list"),
+        (lambda: Scenario(seizures=[(1, 3)]), "seizures must be a list"),
+        (lambda: Scenario(spike_foci="T7"), "spike_foci must be a list"),
+        (lambda: Scenario(labels=(1, 2)), "no channel"),
+        (lambda: Scenario(sleep="false"), "True or False"),
+    ],
+)
+def test_slips_in_python_are_named(call, cause):
+    with pytest.raises(InputError, match=cause):
+        call()
