@@ -13,7 +13,7 @@ from ..sinks._journal import JOURNAL_NAME, read_journal
 from ..sinks._recorded_eeg import recorded_layout, recorded_reader, recorded_trends
 from ..sinks._report import REPORT_NAME, Record, write_report
 from ..stream._settings import ConditioningSettings
-from ._folder_lock import make_folder, writing_to
+from ._folder_lock import make_folder
 
 
 def report_folder(folder: Path, target: Path | None = None) -> Path:
@@ -31,11 +31,13 @@ def report_folder(folder: Path, target: Path | None = None) -> Path:
     target = target or folder / REPORT_NAME
     make_folder(target.parent, "--out")
     try:
-        record = _record(folder)
-        with writing_to(target, "--out"):
-            write_report(target, record)
+        write_report(target, _record(folder))
     except InputError:
         raise
+    except OSError as error:
+        if not error.filename:  # such as a full disk
+            raise
+        raise InputError(f"{error.filename} cannot be opened: {error.strerror}. Check its name and rights.") from None
     except (LookupError, ValueError, TypeError, AttributeError, OverflowError) as error:
         raise InputError(f"The files in {folder} are not as Ictara wrote them ({error!r}). Restore them.") from None
     return target

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..algorithms import InputError
 from ..algorithms._arrays import Floats
 from ..stream._channels import Channel, Layout
 from ..stream._chunk import Chunk
@@ -25,7 +26,10 @@ def recorded_layout(folder: Path) -> Layout | None:
 
 
 def _read(folder: Path, name: str, rows: int, first: int, last: int) -> Floats:
-    data = read_recorded(folder, name, first, last)
+    try:
+        data = read_recorded(folder, name, first, last)
+    except InputError as error:
+        raise InputError(f"{error} Restore it, or move it away to go on without its EEG.") from None
     return data if len(data) == rows else np.full((rows, last - first), np.nan, np.float32)
 
 

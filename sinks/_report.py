@@ -108,6 +108,14 @@ class _Report:
         )
         if facts.get("complete") is False:
             yield '<p class="notice"><b>The analysis was stopped early.</b> The rest of the file was not read.</p>'
+        if lost := [
+            each for each in facts.get("seizures", ()) if each["alarm_id"] not in self._findings.tally.seizures
+        ]:
+            onsets = escaped(", ".join(self._when(each["onset_s"]) for each in lost))
+            yield (
+                '<p class="notice"><b>events.jsonl is damaged, so this report is incomplete.</b> '
+                f"It lacks seizures that summary.json lists, at {onsets}.</p>"
+            )
         blind_s = sum(last_s - first_s for first_s, last_s in course.unmonitored)
         watched_s, seizing_s = course.duration_s - blind_s, float(course.seizing_s(np.array([course.duration_s]))[0])
         reviews = [each.review for each in self._findings.of_kind("seizure")]

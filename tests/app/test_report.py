@@ -125,3 +125,12 @@ def test_the_command_refuses_what_is_not_a_live_runs_folder(analysed, tmp_path, 
     (tmp_path / "admission.json").unlink()
     (tmp_path / "summary.json").write_text("[]")
     assert "not as Ictara wrote them" in refusal(tmp_path)
+
+
+def test_a_journal_that_has_lost_a_seizure_does_not_pass_for_a_quiet_one(analysed, tmp_path):
+    for journal, is_damaged in (((analysed / "events.jsonl").read_bytes(), False), (b"", True)):
+        (tmp_path / "summary.json").write_bytes((analysed / "summary.json").read_bytes())
+        (tmp_path / "events.jsonl").write_bytes(journal)
+        assert main(["report", str(tmp_path)]) == 0
+        text = Parsed(tmp_path / "report.html").text
+        assert bool(re.search(r"lacks seizures that summary.json lists, at 0:02:0[2-8]", text)) == is_damaged
