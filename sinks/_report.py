@@ -108,6 +108,14 @@ class _Report:
         )
         if facts.get("complete") is False:
             yield '<p class="notice"><b>The analysis was stopped early.</b> The rest of the file was not read.</p>'
+        if lost := [
+            each for each in facts.get("seizures", ()) if each["alarm_id"] not in self._findings.tally.seizures
+        ]:
+            onsets = escaped(", ".join(self._when(each["onset_s"]) for each in lost))
+            yield (
+                '<p class="notice"><b>events.jsonl is damaged, so this report is incomplete.</b> '
+                f"It lacks seizures that summary.json lists, at {onsets}.</p>"
+            )
         blind_s = sum(last_s - first_s for first_s, last_s in course.unmonitored)
         watched_s, seizing_s = course.duration_s - blind_s, float(course.seizing_s(np.array([course.duration_s]))[0])
         reviews = [each.review for each in self._findings.of_kind("seizure")]
@@ -165,7 +173,9 @@ class _Report:
         clusters, spikes = self._facts.get("spike_clusters") or [], self._findings.of_kind("spike")
         yield f"<section><h2>Spike clusters {_badge('unreviewed' * bool(clusters))}</h2>"
         is_off = self._facts.get("settings", {}).get("detection", {}).get("spikes") is False
-        yield "" if clusters else "<p>Spikes were not looked for.</p>" if is_off else "<p>None.</p>"
+        if not clusters:
+            without = "None." if "spike_clusters" in self._facts else "Not known."
+            yield f"<p>{'Spikes were not looked for.' if is_off else without}</p>"
         for each in clusters:
             about = f"{each['count']} spikes, {each['per_minute']:.1f} a minute"
             yield (
@@ -209,7 +219,8 @@ class _Report:
 
     def settings(self) -> Iterator[str]:
         removed = ", ".join(f"{cause} {size:g} µV" for cause, size in self._facts.get("removed_uv", {}).items())
-        rows = [("Removed (RMS)", removed or "nothing"), ("EEG channels", ", ".join(self._labels))]
+        removed = removed or ("nothing" if "removed_uv" in self._facts else "not known")
+        rows = [("Removed (RMS)", removed), ("EEG channels", ", ".join(self._labels))]
         for name, table in self._facts.get("settings", {}).items():
             if isinstance(table, dict) and name != "page":
                 given = [f"{key} = {_plain(value)}" for key, value in table.items() if value not in ("", (), [])]
