@@ -14,8 +14,8 @@ from ._separation import Request, Separation
 from ._sweeps import aim, climb_angles, sweep_pairs
 from ._whitening import Whitening, whitening_along
 
-LAG_S = 0.022
-ALPHA = 8.0
+LAG_S = 0.012
+ALPHA = 3.0
 # Sweeps from the last window's maps drift towards pure kurtosis, which a larger penalty offsets.
 WARM_ALPHA = 16.0
 COLD_SWEEPS = 20

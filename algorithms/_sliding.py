@@ -8,11 +8,14 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ._arrays import Floats
-from ._deflation import ALPHA, COLD_SWEEPS, DELLR_STEPS, WARM_ALPHA, WARM_SWEEPS, Window, deflate
+from ._deflation import COLD_SWEEPS, DELLR_STEPS, WARM_ALPHA, WARM_SWEEPS, Window, deflate
 from ._kernel import kernel
 from ._separate import separate
 from ._separation import Separation
 
+# A short window needs more help from the penalty than `separate` gives a whole segment.
+SLIDING_LAG_S = 0.022
+_COLD_ALPHA = 8.0
 _WARM_DELLR_STEPS = 15
 # Two filters are the same component if their outputs on the new window correlate this well.
 _SAME_COMPONENT = 0.6
@@ -120,7 +123,7 @@ class ComponentFollower:
                 window, self._count, DELLR_STEPS if cold else _WARM_DELLR_STEPS, start, self._max_rank, self._newest
             )
         if self._method in ("psaud", "saud"):
-            alphas = np.full(COLD_SWEEPS, ALPHA) if cold else np.full(WARM_SWEEPS, WARM_ALPHA)
+            alphas = np.full(COLD_SWEEPS, _COLD_ALPHA) if cold else np.full(WARM_SWEEPS, WARM_ALPHA)
             return deflate(window, self._count, alphas * (self._method == "psaud"), start, self._max_rank, self._newest)
         # Other methods give sources in no order, so take them all and keep the most autocorrelated.
         found = separate(window.samples, self._method, self._max_rank, rate_hz=self._rate_hz)

@@ -18,14 +18,15 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from ictara.algorithms import _sweeps, separate
-from ictara.algorithms._deflation import ALPHA, LAG_S, Window
+from ictara.algorithms._deflation import ALPHA, Window
 from ictara.algorithms._kernel import OPTIONS, aligned_empty, kernel
-from ictara.algorithms._sliding import ComponentFollower, SlidingWindow
+from ictara.algorithms._sliding import SLIDING_LAG_S, ComponentFollower, SlidingWindow
 from ictara.algorithms._whitening import whiten
 
 RATE_HZ, SAMPLES, COMPONENTS = 256, 8192, 8
-LAG = round(LAG_S * RATE_HZ)
+LAG = round(SLIDING_LAG_S * RATE_HZ)
 HOPS = 16
+SNRS_DB = (-15, -10, -5)
 CHANNELS = (8, 16, 32, 64, 128, 256)
 
 
@@ -42,7 +43,7 @@ def likeness(sources: np.ndarray, truth: np.ndarray) -> float:
 
 
 def cold(folder: Path) -> None:
-    for snr_db in (-15, -10, -5):
+    for snr_db in SNRS_DB:
         data, source = rennes(folder, snr_db)
         rows = []
         for first in (0, 1024, 2048):
@@ -53,13 +54,13 @@ def cold(folder: Path) -> None:
         ours_s, peer_s, our_likeness, peer_likeness = np.mean(rows, axis=0)
         print(
             f"cold, {snr_db:3} dB: {1000 * ours_s:.1f} ms, {peer_s / ours_s:.0f} × FastICA; "
-            f"correlation {our_likeness:.2f} against {peer_likeness:.2f}"
+            f"correlation {our_likeness:.3f} against {peer_likeness:.3f}"
         )
 
 
-def warm(folder: Path) -> None:
+def warm(folder: Path, snr_db: int) -> None:
     """Each hop's time includes bringing the window up to date. FastICA starts from its own last filters."""
-    (data, source), rows = rennes(folder, -10), []
+    (data, source), rows = rennes(folder, snr_db), []
     sliding, follower, unmixing = SlidingWindow(HOPS, LAG), ComponentFollower("psaud", COMPONENTS, RATE_HZ), None
 
     def hop(block: np.ndarray, found: list[np.ndarray]) -> None:
@@ -87,7 +88,7 @@ def warm(folder: Path) -> None:
         rows.append((*times_s, *(likeness(sources, source[span]) for sources in found)))
     warm_s, cold_s, peer_s, *scores = np.mean(rows[1:], axis=0)
     print(
-        f"warm, -10 dB: {1000 * warm_s:.1f} ms, {cold_s / warm_s:.1f} × cold, {peer_s / warm_s:.0f} × warm FastICA; "
+        f"warm, {snr_db:3} dB: {1000 * warm_s:.1f} ms, {cold_s / warm_s:.1f} × cold, {peer_s / warm_s:.0f} × warm FastICA; "
         "correlation {:.3f} warm, {:.3f} cold, {:.3f} FastICA".format(*scores)
     )
 
@@ -160,7 +161,8 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ConvergenceWarning)
     cold(arguments.data)
-    warm(arguments.data)
+    for snr_db in SNRS_DB:
+        warm(arguments.data, snr_db)
     rows = scaling()
     vector_instructions()
     if arguments.plot:

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ..algorithms._arrays import Flags, Floats
-from ..algorithms._deflation import LAG_S, Window
-from ..algorithms._sliding import ComponentFollower
+from ..algorithms._deflation import Window
+from ..algorithms._sliding import SLIDING_LAG_S, ComponentFollower
 from ._baseline import Baseline
 from ._clusters import ClusterJudge, clusters_of
 from ._settings import DetectionSettings
@@ -53,7 +53,7 @@ class AbsoluteSumDetector:
             self._rows, self._judge = rows, ClusterJudge([self._labels[row] for row in rows], self._rate_hz)
             self._follower.forget()
         sums = np.full((2, len(self._labels)), np.nan)
-        window = Window.of(epoch.take(rows, axis=0), max(1, round(LAG_S * self._rate_hz)))
+        window = Window.of(epoch.take(rows, axis=0), max(1, round(SLIDING_LAG_S * self._rate_hz)))
         if window.covariance.any():
             found = self._follower.fit(window)[0]
             kept = ~self._judge.artefacts(found.sources, found.mixing, clusters_of(found.sources, self._rate_hz))

@@ -6,8 +6,8 @@ from numpy.polynomial import polynomial
 from scipy import signal
 
 from ictara.algorithms import InputError, separate
-from ictara.algorithms._deflation import LAG_S, Window
-from ictara.algorithms._sliding import ComponentFollower, SlidingWindow
+from ictara.algorithms._deflation import Window
+from ictara.algorithms._sliding import SLIDING_LAG_S, ComponentFollower, SlidingWindow
 from ictara.algorithms._sweeps import best_angle
 
 seeds = st.integers(0, 2**32 - 1)
@@ -146,7 +146,7 @@ def test_a_sliding_windows_moments_are_the_plain_ones(hops, pushes, lag, seed):
 
 def followed(data, method, count, hops=16):
     """For each hop, the window's span, its components and their numbers."""
-    sliding, follower = SlidingWindow(hops, round(256 * LAG_S)), ComponentFollower(method, count, 256.0)
+    sliding, follower = SlidingWindow(hops, round(256 * SLIDING_LAG_S)), ComponentFollower(method, count, 256.0)
     for stop in range(256, data.shape[1] + 1, 256):
         sliding.push(data[:, stop - 256 : stop])
         if len(sliding) == hops:
