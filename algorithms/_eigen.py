@@ -14,6 +14,7 @@ from ._kernel import kernel, rotate, step
 _MOST_ROWS = 128
 _ROUNDING = 2e-16
 _MOST_STEPS_A_VALUE = 30
+_NO_VECTORS = "a covariance has no eigenvectors, as when it is not finite"
 
 
 @step
@@ -112,19 +113,21 @@ def _decompose(given: Floats, rows: Floats, values: Floats, ordered: Floats) -> 
 def eigen(matrix: Floats, basis: Floats | None = None) -> tuple[Floats, Floats]:
     """The eigenvalues, largest first, and the eigenvectors as rows. With `basis`, those rows times it."""
     if len(matrix) > _MOST_ROWS:
+        if not np.isfinite(matrix).all():
+            raise np.linalg.LinAlgError(_NO_VECTORS)
         values, vectors = np.linalg.eigh(matrix)
         rows = np.ascontiguousarray(vectors.T[::-1])
         return values[::-1].copy(), rows if basis is None else rows.dot(basis)
     rows = np.eye(len(matrix)) if basis is None else basis.astype(np.float64, order="C")
     values, ordered = np.empty(len(matrix)), np.empty(rows.shape)
     if not _decompose(np.ascontiguousarray(matrix, np.float64), rows, values, ordered):
-        raise np.linalg.LinAlgError("a covariance has no eigenvectors, as when it is not finite")
+        raise np.linalg.LinAlgError(_NO_VECTORS)
     return values, ordered
 
 
 def inverse_root(covariance: Floats) -> Floats:
     """Filters whose outputs have unit covariance. `root.T @ root` is the covariance's inverse."""
     factor, failed = lapack.dpotrf(covariance.T)  # pyright: ignore[reportAttributeAccessIssue]
-    if failed:
+    if failed or not math.isfinite(factor[-1, -1]):  # A NaN anywhere reaches the last entry.
         raise np.linalg.LinAlgError("a covariance cannot be inverted")
     return lapack.dtrtri(factor, overwrite_c=True)[0].T  # pyright: ignore[reportAttributeAccessIssue]

@@ -163,7 +163,9 @@ class Engine:
         if self._breaks != _MOST_BREAKS:
             return []
         self._is_shredded = True
-        problem = "So much EEG is lost on the way that seizures cannot be seen. Check the amplifier's link."
+        problem = (
+            "So much EEG is lost that seizures cannot be seen. Check the amplifier's link and this machine's load."
+        )
         return [condition("gaps", problem, resumed_s, since_s=self._broken_since_s)]
 
     def _judge_signal(self, second: Chunk) -> list[Event]:

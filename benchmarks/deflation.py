@@ -88,7 +88,8 @@ def warm(folder: Path, snr_db: int) -> None:
         rows.append((*times_s, *(likeness(sources, source[span]) for sources in found)))
     warm_s, cold_s, peer_s, *scores = np.mean(rows[1:], axis=0)
     print(
-        f"warm, {snr_db:3} dB: {1000 * warm_s:.1f} ms, {cold_s / warm_s:.1f} × cold, {peer_s / warm_s:.0f} × warm FastICA; "
+        f"warm, {snr_db:3} dB: {1000 * warm_s:.1f} ms, {cold_s / warm_s:.1f} × cold, "
+        f"{peer_s / warm_s:.0f} × warm FastICA; "
         "correlation {:.3f} warm, {:.3f} cold, {:.3f} FastICA".format(*scores)
     )
 

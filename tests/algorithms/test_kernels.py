@@ -1,0 +1,104 @@
+"""The compiled steps against the plain NumPy or SciPy that they stand in for."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+
+from ictara.algorithms._eigen import eigen, inverse_root
+from ictara.algorithms._framing import Framing, RunningCovariance, power_of
+from ictara.algorithms._kernel import aligned_empty
+from ictara.algorithms._ridges import Ridges
+from ictara.algorithms._smoothing import running_mean
+
+seeds = st.integers(0, 2**32 - 1)
+SPECTRA = {
+    "random": lambda rng, size: rng.normal(size=size),
+    "of twenty orders": lambda rng, size: 10 ** rng.uniform(-20, 0, size),
+    "repeated": lambda rng, size: rng.choice([0.0, 1.0, -1.0], size),
+    "zero": lambda rng, size: np.zeros(size),
+}
+
+
+@pytest.mark.parametrize("spectrum", SPECTRA)
+@given(st.sampled_from([1, 2, 3, 8, 19, 64, 130]), st.sampled_from([1e-150, 1.0, 1e150]), st.booleans(), seeds)
+def test_eigenvectors_rebuild_the_matrix(spectrum, size, scale, is_diagonal, seed):
+    rng = np.random.default_rng(seed)
+    planted = SPECTRA[spectrum](rng, size)
+    turn = np.eye(size) if is_diagonal else np.linalg.qr(rng.normal(size=(size, size)))[0]
+    matrix, basis = turn * planted @ turn.T, rng.normal(size=(size, 5))
+    values, rows = eigen(scale * matrix)
+    np.testing.assert_allclose(values / scale, np.sort(planted)[::-1], atol=1e-12)
+    np.testing.assert_allclose(rows @ rows.T, np.eye(size), atol=1e-12)
+    np.testing.assert_allclose(rows.T * (values / scale) @ rows, matrix, atol=1e-12)
+    np.testing.assert_allclose(eigen(scale * matrix, basis)[1], rows @ basis, atol=1e-11)
+
+
+@pytest.mark.parametrize("size", [4, 130])
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_matrix_that_is_not_finite_is_an_error(size, value):
+    matrix = np.eye(size)
+    matrix[1, 2] = matrix[2, 1] = value
+    for solve in (eigen, inverse_root):
+        with pytest.raises(np.linalg.LinAlgError):
+            solve(matrix)
+
+
+def test_the_inverse_root_whitens():
+    covariance = np.cov(np.random.default_rng(0).normal(size=(7, 30)))
+    root = inverse_root(covariance)
+    np.testing.assert_allclose(root @ covariance @ root.T, np.eye(7), atol=1e-12)
+
+
+@given(st.integers(0, 30), st.integers(61, 200), seeds)
+def test_the_running_mean_is_a_convolution_with_plain_ends(half, samples, seed):
+    source, width = np.random.default_rng(seed).normal(size=samples).astype(np.float32), 2 * half + 1
+    mean, expected = np.empty_like(source), source.copy()
+    expected[half : samples - half] = np.convolve(source, np.ones(width) / width, "valid")
+    running_mean(source, width, mean)
+    np.testing.assert_allclose(mean, expected, atol=1e-5)
+
+
+@given(st.lists(st.sampled_from([0.0, 0.3, 2.0]), min_size=1, max_size=11), seeds)
+def test_a_running_covariance_begins_as_the_mean_of_the_weighted_products(weights, seed):
+    spectra = np.random.default_rng(seed).normal(size=(3, 5, 12)).astype(np.float32)
+    running = RunningCovariance(5, np.array(weights), 100.0, 0.1)
+    for spectrum in spectra:
+        running.add(spectrum, 0.5)
+    used = spectra[..., : len(weights)].astype(float)
+    np.testing.assert_allclose(running.value, 0.5 * np.einsum("fik,k,fjk->ij", used, weights, used) / 3, atol=1e-9)
+
+
+def test_power_is_the_squared_size_of_the_first_bins():
+    spectra = np.fft.rfft(np.random.default_rng(0).normal(size=(2, 3, 64)))
+    np.testing.assert_allclose(power_of(spectra, 20), np.abs(spectra[..., :20]) ** 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize("rate_hz", [128, 250, 256, 500, 2048])
+def test_the_folded_transform_has_the_power_of_a_tapered_fft(rate_hz):
+    ridges = Ridges(1, Framing(rate_hz), lambda hz: np.ones((2, hz.size), np.float32), 1.0)
+    recent = np.random.default_rng(0).normal(size=(1, ridges.history + 7)).astype(np.float32)
+    ridges.update(recent, np.ones((1, 1), np.float32), np.ones((3, 1)))
+    taper = signal.get_window(("tukey", 0.5), ridges.history)
+    expected = np.abs(np.fft.rfft(recent[0, 7:] * taper)[: ridges._power.size]) ** 2
+    np.testing.assert_allclose(ridges._power / ridges._power.sum(), expected / expected.sum(), rtol=1e-2, atol=1e-5)
+
+
+def test_an_aligned_array_starts_on_a_cache_line():
+    assert {aligned_empty(rows, 3, np.float32).ctypes.data % 64 for rows in range(1, 40)} == {0}
+
+
+def test_a_kernel_on_disk_is_renewed_when_a_step_or_a_number_from_another_file_changes(tmp_path):
+    (tmp_path / "main.py").write_text(
+        "from ictara.algorithms._kernel import kernel\nfrom number import NUMBER\nfrom part import part\n"
+        "@kernel\ndef whole():\n    return part() + NUMBER\nprint(whole())"
+    )
+    for result, number in ((1, 10), (2, 10), (2, 20)):
+        step = f"from ictara.algorithms._kernel import step\n@step\ndef part():\n    return {result}"
+        (tmp_path / "part.py").write_text(step)
+        (tmp_path / "number.py").write_text(f"NUMBER = {number}")
+        assert int(subprocess.check_output([sys.executable, "-B", "main.py"], cwd=tmp_path)) == result + number
