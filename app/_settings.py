@@ -10,13 +10,13 @@ from typing import Any, get_type_hints
 
 from ..algorithms import InputError
 from ..detectors._settings import AlarmSettings, DetectionSettings
+from ..sinks._journal import read_typed
 from ..sinks._settings import MqttSettings, PageSettings, RecordingSettings, VideoSettings
 from ..stream._channels import ChannelSettings
 from ..stream._checked import Checked, checked_value, suggestion
 from ..stream._settings import CleaningSettings, ConditioningSettings, SourceSettings
 
 _FORMAT_VERSION = 1
-_LARGEST_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -74,20 +74,10 @@ def _advice(key: str, choices: list[str]) -> str:
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
-    """A versioned TOML file as editors save it: with or without a BOM, in UTF-8, UTF-16 or Windows' encoding."""
+    """A versioned TOML file, however it was saved."""
+    text = read_typed(path, "settings file", "Check the path.")
     try:
-        with Path(path).open("rb") as file:
-            content = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"The settings file {path} cannot be read: {error.strerror}. Check the path.") from None
-    if len(content) > _LARGEST_BYTES:
-        raise InputError(f"{path} is too large to be a settings file. Check the path.")
-    try:
-        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
-    try:
-        table = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+        table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text goes in straight quotes, a Windows path in single ones, "

@@ -12,6 +12,7 @@ from ..algorithms import InputError
 from ._messages import MESSAGE_VERSION, Message, encoded, event_of, number_of
 
 JOURNAL_NAME = "events.jsonl"
+_LARGEST_TYPED_BYTES = 1_000_000
 _log = logging.getLogger(__name__)
 
 
@@ -83,6 +84,28 @@ def replace_file(path: Path, text: str) -> None:
         file.flush()
         os.fsync(file.fileno())
     scratch.replace(path)
+
+
+def read_typed(path: str | Path, what: str, cure: str) -> str:
+    """A small file as editors and shells save it: with or without a BOM, in UTF-8, UTF-16 or Windows' encoding."""
+
+    def unreadable(cause: str, cure: str = cure) -> InputError:
+        return InputError(f"The {what} {path} cannot be read: {cause}. {cure}")
+
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            content = file.read(_LARGEST_TYPED_BYTES + 1)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise unreadable(getattr(error, "strerror", "that is not a path")) from None
+    if len(content) > _LARGEST_TYPED_BYTES:
+        raise unreadable("it is too large")
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", "replace")
+    if "\0" in text:
+        raise unreadable("it is not plain text", "Check the path, or save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_state(path: Path, version: int) -> dict[str, Any] | None:

@@ -11,6 +11,7 @@ from urllib.parse import unquote, urlsplit
 import aiomqtt
 
 from ..algorithms import InputError
+from ._journal import read_typed
 from ._settings import MqttSettings
 
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
@@ -97,16 +98,11 @@ _BAD_URL = "The MQTT URL must look like mqtt://HOST, mqtt://HOST:PORT or, for TL
 def _password(path: str) -> str | None:
     if not path:
         return os.environ.get("ICTARA_MQTT_PASSWORD") or None
-    try:
-        content = Path(path).read_bytes()
-        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").strip("\r\n")
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", "it is not UTF-8 text")
-        raise InputError(f"The MQTT password file {path} cannot be read: {cause}. Check `password_file`.") from None
+    return read_typed(path, "MQTT password file", "Check `password_file` in [mqtt].").strip("\n")
 
 
 def _tls(ca_file: str) -> ssl.SSLContext:
     try:
-        return ssl.create_default_context(cafile=ca_file or None)
-    except (OSError, ValueError) as error:
+        return ssl.create_default_context(cafile=Path(ca_file).expanduser() if ca_file else None)
+    except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"The certificates in {ca_file} cannot be read: {error}. Check `ca_file` in [mqtt].") from None

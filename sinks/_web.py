@@ -16,6 +16,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from ..algorithms import InputError
+from ._journal import read_typed
 from ._settings import PageSettings
 
 STATIC = Path(__file__).with_name("static")
@@ -213,10 +214,7 @@ def _token(settings: PageSettings) -> str:
             return ""
         where = settings.names[0] if settings.names else settings.host
         raise InputError(f"A page on {where!r} can be reached from other machines, and so needs a token. {cure}")
-    try:
-        token = Path(settings.token_file).expanduser().read_text("utf-8-sig").strip()
-    except (OSError, ValueError):
-        raise InputError(f"The token file {settings.token_file} cannot be read as text. {cure}") from None
+    token = read_typed(settings.token_file, "token file", cure).strip()
     if len(token) < _SHORTEST_TOKEN or not token.isprintable():
         raise InputError(f"The token in {settings.token_file} is too short, or is not one line. {cure}")
     return token
@@ -229,7 +227,7 @@ def _tls(settings: PageSettings) -> ssl.SSLContext | None:
     try:
         key = Path(settings.key_file).expanduser() if settings.key_file else None
         context.load_cert_chain(Path(settings.cert_file).expanduser(), key, password="")
-    except (OSError, ValueError):
+    except (OSError, ValueError, RuntimeError):
         raise InputError(
             "The page's certificate cannot be loaded. cert_file and key_file in [page] must name a PEM certificate "
             "and its key, which has no password."

@@ -7,9 +7,12 @@ from hypothesis import strategies as st
 from ictara.algorithms import InputError
 from ictara.app._admission import AdmissionFolder
 from ictara.detectors._event import Event, condition
-from ictara.sinks._journal import Journal, read_journal
+from ictara.sinks._journal import Journal, read_journal, read_typed
 from ictara.sinks._messages import ClockMap, event_of, message_of
+from ictara.sinks._mqtt_address import Broker
+from ictara.sinks._settings import MqttSettings, PageSettings
 from ictara.sinks._summary import SeizureRecord, Tally, szcore_table
+from ictara.sinks._web import _token
 
 
 def note(number, text="a"):
@@ -84,3 +87,21 @@ def test_an_admission_whose_process_died_in_a_seizure_is_closed_before_it_is_put
 def test_time_under_a_blinding_alarm_is_unmonitored(name):
     events = [condition(name, "Bad.", 11, since_s=10), condition(name, "Worse.", 15), condition(name, "", 20)]
     assert Tally(message_of(event, "bed", ClockMap()) for event in events).unmonitored(60) == [(10, 20)]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_secret_reads_the_same_however_it_was_saved(tmp_path, monkeypatch, encoding):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (tmp_path / "secret").write_bytes("sixteen-letters-é\r\n".encode(encoding))
+    broker = Broker.of(MqttSettings("mqtt://ward@127.0.0.1", password_file="~/secret"))
+    assert broker.password == _token(PageSettings(token_file="~/secret")) == "sixteen-letters-é"
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"), [("word".encode("utf-16-le"), "not plain text"), (b"a" * 1_000_001, "too large")], ids="ab"
+)
+def test_a_file_that_nobody_typed_is_refused(tmp_path, content, cause):
+    (tmp_path / "file").write_bytes(content)
+    with pytest.raises(InputError, match=cause):
+        read_typed(tmp_path / "file", "token file", "")
