@@ -6,6 +6,7 @@ The folder holds the present admission. An ended one moves, whole, to `ended/<id
 import contextlib
 import hashlib
 import json
+import os
 import secrets
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
@@ -40,6 +41,10 @@ def default_folder(bed: str) -> Path:
 @contextlib.contextmanager
 def claim(bed: str, folder: Path) -> Iterator[None]:
     """Hold the bed's name on this machine, and the folder. The system frees both if the process dies."""
+    try:
+        os.fsencode(folder)
+    except UnicodeEncodeError:
+        raise InputError(f"This locale has no letters for the folder {folder}. Set PYTHONUTF8=1.") from None
     locks = platformdirs.user_state_path("ictara") / "locks"
     try:
         locks.mkdir(parents=True, exist_ok=True)

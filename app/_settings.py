@@ -17,6 +17,18 @@ from ..stream._checked import Checked, checked_value, suggestion
 from ..stream._settings import CleaningSettings, ConditioningSettings, SourceSettings
 
 _FORMAT_VERSION = 1
+_IN_THE_URL = 'It is part of the URL: write url = "mqtt://HOST:PORT".'
+_OF_A_WARD = "It belongs at the top of a ward file, which `ictara ward` runs."
+# Likely guesses, for which the nearest spelling, or the table that has such a key, would mislead.
+_GUESSES = {
+    ("", "stream"): 'Write name = "AMPLIFIER" under [source].',
+    ("source", "stream"): "Did you mean 'name'?",
+    ("mqtt", "host"): _IN_THE_URL,
+    ("mqtt", "port"): _IN_THE_URL,
+    ("", "out"): "Give the folder with --out.",
+    ("", "ward"): _OF_A_WARD,
+    ("", "beds"): _OF_A_WARD,
+}
 
 
 @dataclass(frozen=True)
@@ -46,14 +58,23 @@ class Settings(Checked):
             )
 
 
+def key_of(written: str) -> str:
+    return written.strip().lower().replace("-", "_")
+
+
+def is_path(key: str) -> bool:
+    return key == "out" or key.endswith("_file")
+
+
 def updated(settings: Any, changes: Mapping[str, Any], table: str = "") -> Any:
     """A copy with the keys of a TOML table changed. Letter case is ignored, and a value of None changes nothing."""
     hints, values = get_type_hints(type(settings), include_extras=True), {}
     place = f" in [{table}]" if table else ""
     for written, value in changes.items():
-        key = written.strip().lower().replace("-", "_")
+        key = key_of(written)
         if key not in hints:
-            raise InputError(f"There is no setting {written[:60]!r}{place}. {_advice(key, list(hints))}")
+            advice = _GUESSES.get((table, key)) or _advice(key, list(hints))
+            raise InputError(f"There is no setting {written[:60]!r}{place}. {advice}")
         if key in values:
             raise InputError(f"{key} is set twice{place}. Keep one.")
         if is_dataclass(hints[key]):
@@ -62,6 +83,8 @@ def updated(settings: Any, changes: Mapping[str, Any], table: str = "") -> Any:
             values[key] = updated(getattr(settings, key), value, key)
         elif value is not None:
             values[key] = checked_value(f"{key}{place}", value, hints[key])
+            if is_path(key) and re.search("[\0-\x1f]", value):  # TOML reads "C:\temp" as holding a tab.
+                raise InputError(f"{key}{place} is not a path: {value[:60]!r}. Put a Windows path in single quotes.")
     return replace(settings, **values)
 
 
@@ -79,15 +102,28 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text goes in straight quotes, a Windows path in single ones, "
-            "and decimals take a point."
-        ) from None
+        raise InputError(f"{path} is not valid TOML: {error}. {_toml_cure(text, str(error))}") from None
     for key in [key for key in table if key.lower() == "version"]:
         if (version := table.pop(key)) != _FORMAT_VERSION:
             cure = "Upgrade Ictara" if isinstance(version, int) and version > 1 else "Write version = 1, without quotes"
             raise InputError(f"{path} has version {version!r}, but this Ictara reads version 1. {cure}.")
     return table
+
+
+def _toml_cure(text: str, error: str) -> str:
+    """The line itself is never repeated, since it may hold a password."""
+    place = re.search(r"at line (\d+), column (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+    sign = line[int(place[2]) - 1 :][:1] if place else ""
+    if error.startswith("Cannot"):
+        return "That key or table is there twice. Keep one."
+    if sign > "\x7f" and not sign.isprintable():
+        return f"An invisible {unicodedata.name(sign, 'sign').lower()} stands there. Type the line anew."
+    if line.startswith("```"):
+        return "Remove the lines that begin with ```."
+    if "table declaration" in error:
+        return 'Close the brackets, and quote a name that has spaces or accents: [beds."room 4"].'
+    return "Text goes in straight quotes, a Windows path in single ones, and decimals take a point."
 
 
 def load_settings(path: str | Path | None = None) -> Settings:

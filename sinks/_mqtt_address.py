@@ -1,6 +1,7 @@
 """Where the MQTT broker is, and how to sign in to it."""
 
 import os
+import re
 import secrets
 import ssl
 from dataclasses import dataclass, field
@@ -55,6 +56,7 @@ class Broker:
             parts = urlsplit(url if "://" in url else f"mqtt://{url}")
             host, port = parts.hostname or "", parts.port or _PORTS[parts.scheme]
             is_valid = host.encode("idna") and parts.scheme in _PORTS and parts.path in ("", "/")
+            is_valid = is_valid and parts.port != 0 and not (parts.query or parts.fragment or re.search(r"[\s,]", host))
         except (ValueError, KeyError):
             raise InputError(_BAD_URL) from None  # The URL is not repeated, since it may hold a password.
         if parts.password is not None:

@@ -6,6 +6,7 @@ import hmac
 import ipaddress
 import logging
 import os
+import re
 import socket
 import ssl
 from collections.abc import Awaitable, Callable, Iterable
@@ -79,6 +80,7 @@ class WebServer:
 
     def __init__(self, settings: PageSettings, routes: Iterable[web.RouteDef], first_port: int = FIRST_PORT) -> None:
         self._settings, self._routes, self._first_port = settings, list(routes), first_port
+        _check_names(settings)
         self._token, self._tls = _token(settings), _tls(settings)
         self._names = {name.lower() for name in ("localhost", settings.host, *settings.names)}
         if not _is_loopback(settings.host):
@@ -205,6 +207,16 @@ def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 def _is_loopback(name: str) -> bool:
     return name.lower() == "localhost" or ((address := _address(name)) is not None and address.is_loopback)
+
+
+def _check_names(settings: PageSettings) -> None:
+    """No browser would ever send a name that has a scheme or a port in it."""
+    for key, name in [("host", settings.host), *(("names", name) for name in settings.names)]:
+        if _address(name) is None and not re.fullmatch(r"[\w.-]*", name):
+            raise InputError(
+                f"{key} in [page] cannot hold {name[:80]!r}. Write a bare name or address, like ward.example.org "
+                "or 127.0.0.1, with no http:// and no port."
+            )
 
 
 def _token(settings: PageSettings) -> str:

@@ -1,4 +1,5 @@
 import re
+import sys
 import tomllib
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -8,7 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ictara.algorithms import InputError
+from ictara.app._admission import claim
 from ictara.app._settings import Settings, load_settings, updated
+from ictara.sinks._mqtt_address import Broker
+from ictara.sinks._settings import MqttSettings
 
 TEXT = 'bed = "Küche 3"\n\n[cleaning]\ndenoiser = "dellr"\nwindow_s = 8\n'
 EXPECTED = updated(Settings("Küche 3"), {"cleaning": {"denoiser": "dellr", "window_s": 8.0}})
@@ -56,11 +60,32 @@ def test_a_file_reads_the_same_however_it_was_saved(content, tmp_path):
         ("[channels]\neeg = 'Cz'", "list in square brackets"),
         ("[detection]\nspikes = 'no'", "true or false"),
         ("version = 2", "Upgrade"),
+        ("stream = 'a'", r"under \[source\]"),
+        ("[source]\nstream = 'a'", "Did you mean 'name'"),
+        ("[mqtt]\nhost = 'a'", "part of the URL"),
+        ("[beds.a]", "ictara ward"),
+        ('[mqtt]\nca_file = "C:\\temp"', "single quotes"),
+        ("bed = 'a'\nbed = 'b'\n", "there twice"),
+        ("bed =\u00a0'a'", "invisible no-break space"),
+        ("```toml\nbed = 'a'\n```", "Remove the lines"),
+        ("[beds.room 4]", "quote a name"),
     ],
 )
 def test_a_mistake_is_named_with_its_cure(content, advice, tmp_path):
     with pytest.raises(InputError, match=advice):
         load(tmp_path, content)
+
+
+@pytest.mark.parametrize("rest", [":0", " 1883", ",127.0.0.2", "?port=1884", "#1884"])
+def test_no_part_of_the_brokers_url_is_passed_over(rest):
+    with pytest.raises(InputError, match="must look like"):
+        Broker.of(MqttSettings(f"mqtt://127.0.0.1{rest}"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has a name for any path")
+def test_a_folder_that_the_locale_cannot_spell_is_refused(tmp_path):
+    with pytest.raises(InputError, match="PYTHONUTF8"), claim("a", tmp_path / "\ud800"):
+        pass
 
 
 VALUES = st.recursive(st.booleans() | st.floats() | st.integers() | st.text(), st.lists, max_leaves=3)

@@ -98,6 +98,12 @@ def test_any_address_but_loopback_needs_a_token(settings):
         WebServer(PageSettings(**settings), [])
 
 
+@pytest.mark.parametrize("settings", [{"host": "127.0.0.1:8700"}, {"names": ("https://ward.example",)}])
+def test_a_name_that_no_browser_would_send_is_refused(settings, token_file):
+    with pytest.raises(InputError, match="bare name or address"):
+        WebServer(PageSettings(token_file=token_file, **settings), [])
+
+
 def test_a_weak_token_or_a_bad_certificate_is_refused(tmp_path):
     (tmp_path / "short").write_text("1234")
     for settings, cause in [
