@@ -20,6 +20,7 @@ def execute(arguments: argparse.Namespace) -> None:
         from ..ward._ports import PortRange
 
         plan = load_plan(arguments.file, {"mqtt": {"url": arguments.mqtt}})
+        plan.check(arguments.scheduler)
         runs_here = plan.beds and arguments.scheduler is None
         if runs_here:
             PortRange.in_force().check(len(plan.beds))

@@ -1,5 +1,6 @@
 """The ward file: a settings file whose tables hold for every bed, with [ward] and a table for each bed."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -8,8 +9,9 @@ from typing import Annotated, Any
 from ...algorithms import InputError
 from ...sinks._mqtt_address import Broker
 from ...sinks._settings import MqttSettings, PageSettings
-from ...stream._checked import Checked, Within
-from .._settings import Settings, read_toml, updated
+from ...stream._checked import Checked, Within, suggestion
+from .._cluster import checked_address
+from .._settings import Settings, is_path, key_of, read_toml, updated
 from ._bed_process import Order
 
 PORT = 8700
@@ -40,6 +42,30 @@ class Plan:
     def orders(self) -> dict[str, Order]:
         return {each.bed: Order(each, self.out and self.out / each.bed, self.ward.memory_mb) for each in self.beds}
 
+    def check(self, scheduler: str | None) -> None:
+        """Refuse now what would otherwise stop the ward's start, or keep a bed restarting for ever."""
+        from ...sinks._web import WebServer
+
+        if scheduler is not None:
+            checked_address(scheduler)
+            if self.out is None:
+                raise InputError("A bed that moves needs its files. Set `out` in [ward] to a folder that all share.")
+        for folder in filter(None, [self.out, *(order.out for order in self.orders().values())]):
+            if file := next(filter(os.path.isfile, (folder, *folder.parents)), None):
+                raise InputError(f"Cannot write to {folder}: {file} is a file. Choose another `out` in [ward].")
+        # On a cluster, the beds' pages and their files are on other machines.
+        pages = {f"the page of {each.bed!r}": each.page for each in self.beds if scheduler is None}
+        owners: dict[tuple[str, int], str] = {}
+        for name, page in ({"the central page": self.page} | pages).items():
+            if not page.enabled:
+                continue
+            try:
+                WebServer(page, [])
+            except InputError as error:
+                raise InputError(f"For {name}: {error}") from None
+            if page.port and (owner := owners.setdefault((page.host, page.port), name)) != name:
+                raise InputError(f"The port {page.port} is that of {owner} and of {name}. Give each its own.")
+
 
 def load_plan(path: str | Path, changes: Mapping[str, Any] | None = None) -> Plan:
     """`changes` are the command line's, to the shared tables. Paths in the file are relative to its folder."""
@@ -56,6 +82,7 @@ def _plan(table: dict[str, Any], changes: Mapping[str, Any], home: Path) -> Plan
         raise InputError("ward is a table: write [ward] on a line of its own, and its keys below.")
     if not isinstance(beds, dict) or _take(table, "bed", None) is not None:
         raise InputError(f"Each bed has a table of its own. {_EXAMPLE}")
+    _refuse_strays(table, ("ward", "beds"))
     own = _anchored(updated(WardSettings(), ward, "ward"), home)
     shared = _with_paths(updated(updated(Settings(), table), changes), home)
     if not shared.mqtt.url:
@@ -74,13 +101,33 @@ def _take(table: dict[str, Any], key: str, default: Any) -> Any:
     return table.pop(spellings[0]) if spellings else default
 
 
+def _refuse_strays(keys: Mapping[str, Any], own: tuple[str, ...]) -> None:
+    """The advice for a settings file knows nothing of [ward], nor of the keys that are `own` to this place."""
+    known = [each.name for each in fields(Settings) if each.name != "bed"]
+    for written in (written for written in keys if key_of(written) not in known):
+        key, value = key_of(written), keys[written]
+        if key in (each.name for each in fields(WardSettings)):
+            advice = "It belongs in [ward]."
+        elif key == "stream":
+            advice = _EXAMPLE
+        elif (advice := suggestion(key, (*known, *own))) not in (suggestion(each, own) for each in own):
+            if not (isinstance(value, dict) and {"stream", "source"} & set(map(key_of, value))):
+                continue
+            advice = 'A bed\'s table begins with beds, and a name with a dot goes in quotes: [beds."icu.1"].'
+        raise InputError(f"There is no setting {written[:60]!r}. {advice}")
+
+
 def _bed(name: str, keys: Any, defaults: Settings, home: Path, broker: str) -> Settings:
     try:
         if not isinstance(keys, dict) or _take(keys, "bed", None) is not None:
             raise InputError(f"A bed's name is that of its table. {_EXAMPLE}")
-        stream = {"source": {"name": _take(keys, "stream", None)}}
-        settings = _with_paths(updated(updated(replace(defaults, bed=name), keys), stream), home)
-        if not (settings.source.name or settings.source.source_id):
+        stream = _take(keys, "stream", None)
+        _refuse_strays(keys, ("stream",))
+        written = updated(replace(defaults, bed=name), keys)
+        settings = _with_paths(updated(written, {"source": {"name": stream}}), home)
+        if written.source.name not in (defaults.source.name, settings.source.name):
+            raise InputError("stream and source.name name different amplifiers. Keep one.")
+        if not (settings.source.name + settings.source.source_id).strip():
             raise InputError('It names no amplifier, and Ictara will not guess the patient. Add stream = "NAME".')
         if not settings.mqtt.url or str(Broker.of(settings.mqtt)) != broker:
             raise InputError("It has a broker of its own, where the central page would not see it. Use the ward's.")
@@ -90,11 +137,13 @@ def _bed(name: str, keys: Any, defaults: Settings, home: Path, broker: str) -> S
 
 
 def _check_apart(beds: tuple[Settings, ...]) -> None:
-    names: dict[str, str] = {}
     for index, bed in enumerate(beds):
-        if (twin := names.setdefault(bed.bed.casefold(), bed.bed)) != bed.bed:
-            raise InputError(f"The beds {twin!r} and {bed.bed!r} differ only in letter case. Rename one.")
         for other in beds[:index]:
+            if bed.bed.casefold() == other.bed.casefold():
+                raise InputError(
+                    f"The beds {other.bed!r} and {bed.bed!r} differ only in letter case, or in how an accent was "
+                    "typed. Rename one."
+                )
             pairs = (bed.source.name, other.source.name), (bed.source.source_id, other.source.source_id)
             given = [ours == theirs for ours, theirs in pairs if ours and theirs]
             if given and all(given):
@@ -110,10 +159,8 @@ def _with_paths(settings: Settings, home: Path) -> Settings:
 
 def _anchored(table: Any, home: Path) -> Any:
     """With whole paths, which mean the same to a service and to a worker."""
-    paths = {each.name: getattr(table, each.name) for each in fields(table) if each.name.endswith(("_file", "out"))}
+    paths = {each.name: getattr(table, each.name) for each in fields(table) if is_path(each.name)}
     try:
-        if any("\0" in path for path in paths.values()):
-            raise RuntimeError
         return replace(table, **{key: str(home / Path(path).expanduser()) for key, path in paths.items() if path})
     except RuntimeError:
         raise InputError(f"One of {', '.join(paths)} is not a path. Write it in full.") from None

@@ -8,7 +8,6 @@ import time
 from collections.abc import Mapping
 from typing import Protocol
 
-from ...algorithms import InputError
 from ...sinks._mqtt_address import Broker
 from ...sinks._terminal import Terminal
 from ...sinks._web import WebServer
@@ -54,6 +53,7 @@ class _OnThisMachine:
 
 
 async def run_ward(plan: Plan, scheduler: str | None, stopping: asyncio.Event) -> None:
+    """The plan has passed its `check`."""
     orders, beds = plan.orders(), _beds_of(plan, scheduler)
     board = Board(orders, plan.ward.watch)
     feed, terminal = Feed(Broker.of(plan.mqtt), board), Terminal()
@@ -84,8 +84,7 @@ async def run_ward(plan: Plan, scheduler: str | None, stopping: asyncio.Event) -
 def _beds_of(plan: Plan, scheduler: str | None) -> _Beds:
     if scheduler is None:
         return _OnThisMachine(plan.orders())
-    if plan.out is None:
-        raise InputError("A bed that moves needs its files. Set `out` in [ward] to a folder that all workers share.")
+    assert plan.out, "Plan.check refuses a cluster without it."
     return OnCluster(scheduler, plan.orders(), plan.ward.beds_per_thread, plan.out)
 
 

@@ -17,7 +17,7 @@ BROKER = '[mqtt]\nurl = "mqtt://127.0.0.1:1"\n'
 
 
 def plan_of(folder, text):
-    (folder / "ward.toml").write_text(text)
+    (folder / "ward.toml").write_text(text, "utf-8")
     return load_plan(folder / "ward.toml")
 
 
@@ -53,12 +53,41 @@ def test_the_example_ward_is_valid():
         (BROKER + '[beds]\na = "x"', r"\[beds.NAME\]"),
         (BROKER + "[ward]\nmemory = 1", "Did you mean 'memory_mb'"),
         (BROKER + '[ward]\nout = "a\\u0000"', "not a path"),
+        (BROKER + '[beds."é"]\nstream = "x"\n[beds."e\u0301"]\nstream = "y"', "how an accent was typed"),
+        (BROKER + '[beds.a]\nstream = "x"\nsource.name = "y"', "different amplifiers"),
+        (BROKER + '[beds.a]\nstream = " "', "will not guess the patient"),
+        (BROKER + '[beds.a]\nsteam = "x"', "Did you mean 'stream'"),
+        (BROKER + '[beds.a]\nstream = "x"\nout = "y"', r"belongs in \[ward\]"),
+        (BROKER + '[beds.icu.1]\nstream = "x"', "goes in quotes"),
+        (BROKER + '[icu-1]\nstream = "x"', "begins with beds"),
+        (BROKER + "[wards]", "Did you mean 'ward'"),
+        (BROKER + '[ward]\nout = "C:\\temp"', "single quotes"),
         ("ward = 1\n" + BROKER, "ward is a table"),
     ],
 )
 def test_a_bad_ward_file_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         plan_of(tmp_path, text)
+
+
+BED = '[beds.a]\nstream = "x"\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ('[page]\nhost = "0.0.0.0"', [], "the central page: A page on '0.0.0.0'"),
+        (BED + 'page.enabled = true\npage.cert_file = "absent"', [], "the page of 'a': The page's certificate"),
+        (BED + "page.enabled = true\npage.port = 8700", [], "that of the central page and of the page of 'a'"),
+        ('[ward]\nout = "ward.toml/beds"', [], "ward.toml is a file"),
+        (BED, ["--scheduler", "127.0.0.1:1"], "Set `out` in [ward]"),
+        (BED, ["--scheduler", "127.0.0.1"], "must look like"),
+    ],
+)
+def test_the_check_refuses_what_could_not_run(tmp_path, capsys, text, options, cause):
+    (tmp_path / "ward.toml").write_text(BROKER + text)
+    assert main(["ward", str(tmp_path / "ward.toml"), "--check", *options]) == 2
+    assert cause in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
