@@ -15,6 +15,8 @@ from ._settings import AlarmSettings
 
 _PRIORITIES = ("none", "low", "medium", "high")
 _DEFAULT_PAUSE_S = 120.0
+# A mark that runs to the latest sample has its length rounded up.
+_MARK_SLACK_S = 2.0
 # With any of these, a seizure could pass unseen or unheard.
 _URGENT_CONDITIONS = frozenset({*BLINDING_CONDITIONS, "no_eeg", "behind", "broker", "bed_name"})
 
@@ -120,6 +122,10 @@ class Alarms:
             raise InputError(f"There is no such alarm as {alarm_id[:80]!r} for {command.name} in this admission.")
         if arguments.get("onset_s", 0) > now_s:
             raise InputError(f"onset_s lies in the future: the recording is {now_s:.0f} s long.")
+        if command.name == "mark_seizure":
+            longest_s = now_s - arguments["onset_s"]
+            if not 0 < arguments["duration_s"] <= longest_s + _MARK_SLACK_S:
+                raise InputError(f"The seizure must last over 0 s, and end by now: it began {longest_s:.0f} s ago.")
         if command.name == "correct_onset" and arguments["onset_s"] >= (
             self._seizures[alarm_id or ""].end_s or math.inf
         ):

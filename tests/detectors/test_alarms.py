@@ -125,6 +125,8 @@ def test_replaying_the_events_restores_every_alarm_and_the_numbering():
         ({"id": "x", "command": "pause", "version": 2}, "version 1"),
         ({"id": "x", "command": "pause", "sent_utc": "2020-01-01T00:00:00Z"}, "more than a minute"),
         ({"id": "x", "command": "mark_seizure", "onset_s": 500, "duration_s": 5}, "future"),
+        ({"id": "x", "command": "mark_seizure", "onset_s": 5, "duration_s": 30_000}, "began 15 s ago"),
+        ({"id": "x", "command": "mark_seizure", "onset_s": 5, "duration_s": 0}, "over 0 s"),
         ({"id": "x", "command": "note", "text": "\ud800"}, "JSON object"),
         ({"id": "x", "command": "note", "text": "x" * 9000}, "8192 bytes"),
     ],
