@@ -21,12 +21,15 @@ from ._ports import PortRange
 _CALL_EVERY_S = 1.0
 _FORGET_S = 120.0
 _log = logging.getLogger(__name__)
+# A worker would log each of the ward's calls, and so bury all else.
+logging.getLogger("distributed.worker").addFilter(lambda record: record.args != ("_tend",))
 
 
 @dataclass
 class _Tenant:
     keeper: Keeper
     room: int
+    since_s: float
     called_s: float
 
 
@@ -43,10 +46,13 @@ def _tend(mark: Path, orders: dict[str, Order], ticket_s: float | None) -> Answe
         if not mark.exists():
             raise InputError(f"It does not see {mark.parent}. Put the ward's `out` on a shared file system.")
         room = PortRange.in_force().room()
-        _tenants[mark] = _Tenant(Keeper(), room, now_s)
+        _tenants[mark] = _Tenant(Keeper(), room, now_s, now_s)
+        # Any orders were for an earlier process at this address, and their ticket perhaps for another clock.
+        orders, ticket_s = {}, None
     tenant = _tenants[mark]
     tenant.called_s = now_s
-    return Answer(now_s, tenant.room, tenant.keeper.tend(orders, 0.0 if ticket_s is None else ticket_s + LEASE_S))
+    reports = tenant.keeper.tend(orders, 0.0 if ticket_s is None else ticket_s + LEASE_S)
+    return Answer(now_s, tenant.room, reports, tenant.since_s)
 
 
 class OnCluster:

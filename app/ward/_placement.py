@@ -20,11 +20,12 @@ _NO_ROOM = "No worker has room for it. Start another worker, or raise `beds_per_
 
 @dataclass(frozen=True)
 class Answer:
-    """`room` is for how many beds the worker's machine had LSL ports when the ward first called."""
+    """At `since_s` the ward first called this process, and its machine had LSL ports for `room` beds."""
 
     ticket_s: float
     room: int
     reports: dict[str, Report] = field(default_factory=dict)
+    since_s: float = 0.0
 
 
 @dataclass
@@ -44,6 +45,8 @@ class Placement:
         self._earlier_restarts: Counter[str] = Counter()
 
     def heard(self, address: str, threads: int, answer: Answer) -> None:
+        if address in self._workers and self._workers[address].answer.since_s != answer.since_s:
+            self._count_restarts(address, f"Its worker {address} was restarted.")
         self._workers[address] = _Worker(threads, answer, self._clock())
 
     def message(self, address: str) -> tuple[dict[str, Order], float | None]:
@@ -57,10 +60,9 @@ class Placement:
         now_s = self._clock()
         for address, worker in list(self._workers.items()):
             if now_s - worker.answered_s > LEASE_S + GRACE_S + _MARGIN_S:
+                self._count_restarts(address, f"Its worker {address} was lost.")
                 for name in self.message(address)[0]:
                     del self._homes[name]
-                    self._earlier_restarts[name] += 1 + worker.answer.reports.get(name, Report()).restarts
-                    self._orders[name] = replace(self._orders[name], cause=f"Its worker {address} was lost.")
                 del self._workers[address]
         loads = Counter(self._homes.values())
         on_host = Counter(map(_host, self._homes.values()))
@@ -103,6 +105,11 @@ class Placement:
             restarts = report.restarts + self._earlier_restarts[name]
             reports[name] = replace(report, restarts=restarts, trouble=report.trouble or order.cause, worker=address)
         return reports
+
+    def _count_restarts(self, address: str, cause: str) -> None:
+        for name in self.message(address)[0]:
+            self._earlier_restarts[name] += 1 + self._workers[address].answer.reports.get(name, Report()).restarts
+            self._orders[name] = replace(self._orders[name], cause=cause)
 
     def _is_late(self, worker: _Worker) -> bool:
         return self._clock() - worker.answered_s > LEASE_S / 2

@@ -173,3 +173,13 @@ def test_a_lost_workers_beds_move_once_their_lease_is_over_and_no_sooner():
         assert bool(placement.message("tcp://b:1")[0]) == moved
     assert placement.message("tcp://b:1")[0]["b0"].cause == "Its worker tcp://a:1 was lost."
     assert placement.reports()["b0"].restarts == 1
+
+
+def test_a_worker_that_comes_back_at_its_old_address_counts_as_a_restart():
+    placement = placement_of(1, 4, [0.0])
+    placement.heard("tcp://a:1", 1, Answer(0.0, 9, since_s=0.0))
+    placement.settle()
+    for ticket_s in (3.0, 4.0):
+        placement.heard("tcp://a:1", 1, Answer(ticket_s, 9, since_s=3.0))
+    assert placement.message("tcp://a:1")[0]["b0"].cause == "Its worker tcp://a:1 was restarted."
+    assert placement.reports()["b0"].restarts == 1
