@@ -22,6 +22,13 @@ def dask_client(address: str, *, asynchronous: bool = False) -> Any:
             "A tls:// scheduler needs certificates. Name their files in DASK_DISTRIBUTED__COMM__TLS__CA_FILE, "
             "DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY."
         )
+    try:
+        security.get_connection_args("client")
+    except OSError as error:  # Dask would report it as a scheduler that cannot be reached.
+        raise InputError(
+            f"The certificates for Dask cannot be loaded: {error.strerror}. Check the files named in "
+            "DASK_DISTRIBUTED__COMM__TLS__CA_FILE, and in ..._CLIENT__CERT and ..._CLIENT__KEY, which must be a pair."
+        ) from None
     return distributed.Client(
         address, timeout=_CONNECT_S, security=security, asynchronous=asynchronous, set_as_default=False
     )

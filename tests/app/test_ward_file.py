@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from ictara.algorithms import InputError
 from ictara.app import main
+from ictara.app._cluster import dask_client
 from ictara.app.ward._bed_process import GRACE_S, Order
 from ictara.app.ward._placement import LEASE_S, Answer, Placement
 from ictara.app.ward._plan import load_plan
@@ -122,6 +123,14 @@ def test_a_ward_too_large_for_the_port_range_does_not_start(tmp_path, capsys, op
     (tmp_path / "ward.toml").write_text(f"{BROKER}[page]\nenabled = false\n{beds}")
     assert main(["ward", str(tmp_path / "ward.toml"), *options]) == 2
     assert "range of 256 ports" in capsys.readouterr().err
+
+
+def test_a_missing_certificate_is_not_blamed_on_the_scheduler(tmp_path):
+    import dask
+
+    files = {f"distributed.comm.tls.{key}": str(tmp_path / "absent.pem") for key in ("ca-file", "client.cert")}
+    with dask.config.set(files), pytest.raises(InputError, match="certificates for Dask cannot be loaded: No such"):
+        dask_client("tls://127.0.0.1:1")
 
 
 def placement_of(beds, per_thread, now_s):

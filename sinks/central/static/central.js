@@ -66,7 +66,8 @@ function drawBed(element, bed) {
   const notes = [];
   if (bed.figures.paused_for_s) notes.push(`Sound paused for ${clock(bed.figures.paused_for_s)}.`);
   if (bed.restarts) notes.push(`Restarted ${bed.restarts === 1 ? "once" : `${bed.restarts} times`}.`);
-  if (bed.state === "quiet") notes.push(bed.trouble);
+  // With a process running, the trouble may be days old, and not why the bed is quiet now.
+  if (bed.state === "quiet" && bed.trouble) notes.push(bed.pid ? `Last time: ${bed.trouble}` : bed.trouble);
   setText(element.querySelector(".note"), notes.join(" ").trim());
 }
 
