@@ -67,7 +67,7 @@ def test_every_denoiser_runs_and_keeps_the_seizure(denoiser, tmp_path):
         ("analyze good.edf --out taken", "never overwritten"),
         ("analyze good.edf --out out --denoiser psuad", "Did you mean 'psaud'"),
         ("analyze good.edf --out out --config absent.toml", "cannot be read"),
-        ("inspect good.edf --config junk.edf", "not valid TOML"),
+        ("inspect good.edf --config junk.edf", "not plain text"),
         ("replay absent.edf", "absent.edf"),
         ("run --bed a/b#", "cannot be named"),
         ("run --bed ..", "cannot be named"),
