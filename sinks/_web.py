@@ -6,6 +6,7 @@ import hmac
 import ipaddress
 import logging
 import os
+import re
 import socket
 import ssl
 from collections.abc import Awaitable, Callable, Iterable
@@ -16,6 +17,7 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from ..algorithms import InputError
+from ._journal import read_typed
 from ._settings import PageSettings
 
 STATIC = Path(__file__).with_name("static")
@@ -78,6 +80,7 @@ class WebServer:
 
     def __init__(self, settings: PageSettings, routes: Iterable[web.RouteDef], first_port: int = FIRST_PORT) -> None:
         self._settings, self._routes, self._first_port = settings, list(routes), first_port
+        _check_names(settings)
         self._token, self._tls = _token(settings), _tls(settings)
         self._names = {name.lower() for name in ("localhost", settings.host, *settings.names)}
         if not _is_loopback(settings.host):
@@ -206,6 +209,16 @@ def _is_loopback(name: str) -> bool:
     return name.lower() == "localhost" or ((address := _address(name)) is not None and address.is_loopback)
 
 
+def _check_names(settings: PageSettings) -> None:
+    """No browser would ever send a name that has a scheme or a port in it."""
+    for key, name in [("host", settings.host), *(("names", name) for name in settings.names)]:
+        if _address(name) is None and not re.fullmatch(r"[\w.-]*", name):
+            raise InputError(
+                f"{key} in [page] cannot hold {name[:80]!r}. Write a bare name or address, like ward.example.org "
+                "or 127.0.0.1, with no http:// and no port."
+            )
+
+
 def _token(settings: PageSettings) -> str:
     cure = f"Put {_SHORTEST_TOKEN} or more random letters in a file, and name it as token_file in [page]."
     if not settings.token_file:
@@ -213,10 +226,7 @@ def _token(settings: PageSettings) -> str:
             return ""
         where = settings.names[0] if settings.names else settings.host
         raise InputError(f"A page on {where!r} can be reached from other machines, and so needs a token. {cure}")
-    try:
-        token = Path(settings.token_file).expanduser().read_text("utf-8-sig").strip()
-    except (OSError, ValueError):
-        raise InputError(f"The token file {settings.token_file} cannot be read as text. {cure}") from None
+    token = read_typed(settings.token_file, "token file", cure).strip()
     if len(token) < _SHORTEST_TOKEN or not token.isprintable():
         raise InputError(f"The token in {settings.token_file} is too short, or is not one line. {cure}")
     return token
@@ -229,7 +239,7 @@ def _tls(settings: PageSettings) -> ssl.SSLContext | None:
     try:
         key = Path(settings.key_file).expanduser() if settings.key_file else None
         context.load_cert_chain(Path(settings.cert_file).expanduser(), key, password="")
-    except (OSError, ValueError):
+    except (OSError, ValueError, RuntimeError):
         raise InputError(
             "The page's certificate cannot be loaded. cert_file and key_file in [page] must name a PEM certificate "
             "and its key, which has no password."

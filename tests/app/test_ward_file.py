@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from ictara.algorithms import InputError
 from ictara.app import main
+from ictara.app._cluster import dask_client
 from ictara.app.ward._bed_process import GRACE_S, Order
 from ictara.app.ward._placement import LEASE_S, Answer, Placement
 from ictara.app.ward._plan import load_plan
@@ -17,7 +18,7 @@ BROKER = '[mqtt]\nurl = "mqtt://127.0.0.1:1"\n'
 
 
 def plan_of(folder, text):
-    (folder / "ward.toml").write_text(text)
+    (folder / "ward.toml").write_text(text, "utf-8")
     return load_plan(folder / "ward.toml")
 
 
@@ -53,12 +54,41 @@ def test_the_example_ward_is_valid():
         (BROKER + '[beds]\na = "x"', r"\[beds.NAME\]"),
         (BROKER + "[ward]\nmemory = 1", "Did you mean 'memory_mb'"),
         (BROKER + '[ward]\nout = "a\\u0000"', "not a path"),
+        (BROKER + '[beds."é"]\nstream = "x"\n[beds."e\u0301"]\nstream = "y"', "how an accent was typed"),
+        (BROKER + '[beds.a]\nstream = "x"\nsource.name = "y"', "different amplifiers"),
+        (BROKER + '[beds.a]\nstream = " "', "will not guess the patient"),
+        (BROKER + '[beds.a]\nsteam = "x"', "Did you mean 'stream'"),
+        (BROKER + '[beds.a]\nstream = "x"\nout = "y"', r"belongs in \[ward\]"),
+        (BROKER + '[beds.icu.1]\nstream = "x"', "goes in quotes"),
+        (BROKER + '[icu-1]\nstream = "x"', "begins with beds"),
+        (BROKER + "[wards]", "Did you mean 'ward'"),
+        (BROKER + '[ward]\nout = "C:\\temp"', "single quotes"),
         ("ward = 1\n" + BROKER, "ward is a table"),
     ],
 )
 def test_a_bad_ward_file_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         plan_of(tmp_path, text)
+
+
+BED = '[beds.a]\nstream = "x"\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ('[page]\nhost = "0.0.0.0"', [], "the central page: A page on '0.0.0.0'"),
+        (BED + 'page.enabled = true\npage.cert_file = "absent"', [], "the page of 'a': The page's certificate"),
+        (BED + "page.enabled = true\npage.port = 8700", [], "that of the central page and of the page of 'a'"),
+        ('[ward]\nout = "ward.toml/beds"', [], "ward.toml is a file"),
+        (BED, ["--scheduler", "127.0.0.1:1"], "Set `out` in [ward]"),
+        (BED, ["--scheduler", "127.0.0.1"], "must look like"),
+    ],
+)
+def test_the_check_refuses_what_could_not_run(tmp_path, capsys, text, options, cause):
+    (tmp_path / "ward.toml").write_text(BROKER + text)
+    assert main(["ward", str(tmp_path / "ward.toml"), "--check", *options]) == 2
+    assert cause in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -93,6 +123,14 @@ def test_a_ward_too_large_for_the_port_range_does_not_start(tmp_path, capsys, op
     (tmp_path / "ward.toml").write_text(f"{BROKER}[page]\nenabled = false\n{beds}")
     assert main(["ward", str(tmp_path / "ward.toml"), *options]) == 2
     assert "range of 256 ports" in capsys.readouterr().err
+
+
+def test_a_missing_certificate_is_not_blamed_on_the_scheduler(tmp_path):
+    import dask
+
+    files = {f"distributed.comm.tls.{key}": str(tmp_path / "absent.pem") for key in ("ca-file", "client.cert")}
+    with dask.config.set(files), pytest.raises(InputError, match="certificates for Dask cannot be loaded: No such"):
+        dask_client("tls://127.0.0.1:1")
 
 
 def placement_of(beds, per_thread, now_s):
@@ -143,4 +181,14 @@ def test_a_lost_workers_beds_move_once_their_lease_is_over_and_no_sooner():
         placement.settle()
         assert bool(placement.message("tcp://b:1")[0]) == moved
     assert placement.message("tcp://b:1")[0]["b0"].cause == "Its worker tcp://a:1 was lost."
+    assert placement.reports()["b0"].restarts == 1
+
+
+def test_a_worker_that_comes_back_at_its_old_address_counts_as_a_restart():
+    placement = placement_of(1, 4, [0.0])
+    placement.heard("tcp://a:1", 1, Answer(0.0, 9, since_s=0.0))
+    placement.settle()
+    for ticket_s in (3.0, 4.0):
+        placement.heard("tcp://a:1", 1, Answer(ticket_s, 9, since_s=3.0))
+    assert placement.message("tcp://a:1")[0]["b0"].cause == "Its worker tcp://a:1 was restarted."
     assert placement.reports()["b0"].restarts == 1
