@@ -60,23 +60,6 @@ class EyeFilter:
         self._evidence = self._anatomy_weight = self._spared_s = 0.0
         self._refresh_hops, self._hops_left = framing.hops(_REFRESH_S), 0
         self._maps_are_stale = True
-        self._rehearse(np.zeros((channels, 2 * framing.hz.size), np.float32))
-
-    def _rehearse(self, silence: Floats) -> None:
-        """Load or compile the kernels now, or the first blink would hold up the EEG."""
-        maps, filters = self._maps.copy(), self._filters.copy()
-        iterate_maps(maps, filters, self._learned, self._precision)
-        listen(silence, self._precision, self._probes, self._heard)
-        loudest(silence, self._probes, self._heard, self._seen_map, self._seen_filter)
-        source_traits(
-            self._seen_filter,
-            silence,
-            np.zeros((len(silence), self.history), np.float32),
-            self._stride,
-            self._limiter,
-            1,
-        )
-        remove(silence.copy(), silence, filters, maps, self._trust, 0.0, 0.0)
 
     def estimate(self, spectrum: Floats, recent: Floats) -> Floats | None:
         """The eyes' part of this frame's spectrum, or None where there is none."""

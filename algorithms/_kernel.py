@@ -14,7 +14,11 @@ from ._arrays import Floats, Real
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning.
-OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 _step_files: dict[int, str] = {}
 
 
@@ -25,13 +29,13 @@ def kernel(function: _Function) -> _Function:
     files = {__file__, function.__code__.co_filename, *(_step_files.get(id(each), __file__) for each in seen)}
     numbers = repr([each for each in seen if isinstance(each, int | float)]).encode()
     function.__qualname__ += f"_{zlib.crc32(numbers) + sum(map(_checksum, files)):x}"
-    return cast(_Function, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function))
+    return cast(_Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
 
 
 def step(function: _Function) -> _Function:
     """A part of kernels, which is compiled into each. Called from Python, it stays plain Python."""
     _step_files[id(function)] = function.__code__.co_filename
-    return cast(_Function, register_jitable(no_cfunc_wrapper=True, **OPTIONS)(function))
+    return cast(_Function, register_jitable(**OPTIONS)(function))
 
 
 @functools.cache

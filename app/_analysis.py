@@ -113,11 +113,11 @@ class _Results:
             self.findings.add(message)
             if message["kind"] == "gap":
                 self._annotate(message["onset_s"], message["onset_s"], f"Gap of {message['duration_s']:g} s")
-        ends = [event for event in events if event.kind == "seizure_end"]
-        for end, segment in zip(ends, output.segments, strict=False):
+        for end, segment in output.ended(events):
             self._annotate(end.onset_s, end.details["end_s"], "Possible seizure (unreviewed)")
-            labels, started = self._recording.layout.eeg_labels, self._recording.started
-            save_segment(self._folder, end.details["alarm_id"], segment, labels, started)
+            if segment:
+                labels, started = self._recording.layout.eeg_labels, self._recording.started
+                save_segment(self._folder, end.details["alarm_id"], segment, labels, started)
 
     def _annotate(self, first_s: float, last_s: float, text: str) -> None:
         first_s, last_s = self._recording.stored_s(first_s), self._recording.stored_s(last_s)

@@ -33,8 +33,12 @@ class Output:
 
     cleaned: list[Cleaned] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
-    segments: list[Segment] = field(default_factory=list)
+    segments: dict[float, Segment] = field(default_factory=dict)
     decided_s: float = 0.0
+
+    def ended(self, announced: list[Event]) -> list[tuple[Event, Segment | None]]:
+        """The seizures' ends among the events as they were announced, each with its EEG if any was seen."""
+        return [(event, self.segments.get(event.onset_s)) for event in announced if event.kind == "seizure_end"]
 
 
 class Engine:
@@ -118,8 +122,7 @@ class Engine:
         return self._completed(Output(events=self.detection.close_seizure(self.now_s, "rejected")))
 
     def _completed(self, output: Output) -> Output:
-        output.segments += self.detection.segments
-        self.detection.segments = []
+        output.segments, self.detection.segments = self.detection.segments, {}
         output.decided_s = now_s = self.now_s
         if now_s - self._listed_s > _LIST_CLUSTERS_S or "spike" in [event.kind for event in output.events]:
             self.spike_clusters, self._listed_s = self.detection.spikes.clusters(), now_s

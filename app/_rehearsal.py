@@ -11,6 +11,7 @@ import numpy as np
 from numba.core import event
 
 from ..algorithms._arrays import Floats
+from ..algorithms._eye_field import EyeField
 from ..detectors._detection import Detection, Second
 from ..detectors._learner import Learner
 from ..detectors._quality import QualityMonitor
@@ -21,23 +22,24 @@ from ..stream._components import Components
 from ._engine import Engine
 from ._settings import Settings
 
-_LABELS = ("Fp1", "Fp2", "F7", "F8", "T7", "T8", "C3", "C4", "O1", "O2")
-_RATE_HZ, _SECONDS = 256, 10
+_LABELS = ("Fp1", "Fp2", "F7", "F8", "F3", "F4", "T7", "T8", "C3", "C4", "O1", "O2")
+_RATE_HZ, _SECONDS = 256, 14  # A denoiser of blocks gives out its first after 8 s.
 
 
 def rehearse(settings: Settings) -> None:
     """Load or compile every kernel now, so that the first live samples do not wait for it."""
     with _helped():
         # The cleaner alone comes first, which gives the helper time for the detectors.
-        Cleaner(_LABELS, _RATE_HZ, settings.cleaning).process(Chunk(_eeg()))
+        Cleaner(_LABELS, _RATE_HZ, settings.cleaning).process(Chunk(_eeg()[:, : 7 * _RATE_HZ]))
         Engine(Layout(tuple(map(Channel, _LABELS)), float(_RATE_HZ)), settings).process(Chunk(_eeg()))
 
 
 def _eeg() -> Floats:
     """Noise, with a blink and a spike."""
     eeg = np.random.default_rng(0).normal(0, 10, (len(_LABELS), _SECONDS * _RATE_HZ)).astype(np.float32)
-    eeg[:2, 1500:1550] += 200 * np.hanning(50).astype(np.float32)
-    eeg[4:7, 1000:1015] += 300 * np.hanning(15).astype(np.float32)
+    blink = EyeField(_LABELS).fields[:, 2]
+    eeg[:, 1500:1600] += np.outer(200 * blink / blink.max(), np.hanning(100))
+    eeg[6:9, 1000:1015] += 300 * np.hanning(15)
     return eeg
 
 

@@ -183,11 +183,10 @@ class Stay:
             self.processed_s, self.admission.watched_s = self._clocks.steady(), output.decided_s
         events = [announced for event in output.events for announced in self.logbook.report(event)]
         self.logbook.record(self.alarms.advance(output.decided_s))
-        ends = [event.details["alarm_id"] for event in events if event.kind == "seizure_end"]
-        for alarm_id, segment in zip(ends, output.segments, strict=False):
-            self.files.submit(
-                partial(save_segment, self._folder.path, alarm_id, segment, layout.eeg_labels, self._origin)
-            )
+        for end, segment in output.ended(events):
+            if segment:
+                about = end.details["alarm_id"], segment, layout.eeg_labels, self._origin
+                self.files.submit(partial(save_segment, self._folder.path, *about))
 
     def _on_learned(self, state: dict[str, Any]) -> None:
         self.files.submit(partial(self._folder.save_learned, state))

@@ -1,6 +1,5 @@
 """What is usual for this patient, as streaming quantiles of the last epochs that were let in."""
 
-import operator
 from collections import deque
 from collections.abc import Sequence
 from itertools import compress
@@ -47,10 +46,11 @@ class Baseline:
         is_read, levels = np.isfinite(epoch).ravel(), len(self._levels)
         self._counts += is_read
         updates = compress(self._updates, is_read.tolist() * levels)
-        deque(map(operator.call, updates, epoch.ravel()[is_read].tolist() * levels), maxlen=0)
+        for update, value in zip(updates, epoch.ravel()[is_read].tolist() * levels, strict=True):
+            update(value)
         if len(self._kept) < EPOCHS // 4 or self._counts.max() % 2 == 0:
             is_ready, found = np.tile(self._counts >= _FEWEST, levels), np.full(len(self._getters), np.nan)
-            found[is_ready] = list(map(operator.call, compress(self._getters, is_ready.tolist())))
+            found[is_ready] = [get() for get in compress(self._getters, is_ready.tolist())]
             self.quantiles = found.reshape(self.quantiles.shape)
 
     def state(self) -> dict[str, Any]:

@@ -69,5 +69,5 @@ class ClusterJudge:
             summed = power_of(maps[(maps**2).sum(axis=1).argmax()] @ spectra[ocular], spectra.shape[1])
             ocular &= summed[: round(_EYE_UP_TO_HZ * bins_per_hz)].sum() > _SLOW_SHARE * summed.sum()
         # Each member votes with the power that it puts on the scalp.
-        votes = (clusters[:, None] == clusters) * np.vecdot(mixing, mixing, axis=0)
+        votes = (clusters[:, None] == clusters) * np.vecdot(mixing.T, mixing.T)
         return (votes.dot(fast - _MUSCLE_SHARE) > 0) | (votes.dot(ocular - 0.5) > 0)

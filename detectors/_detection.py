@@ -60,7 +60,7 @@ class Detection:
         self._memos: deque[tuple[float, float, dict[str, float]]] = deque(maxlen=_MEMOS)
         self._flagged_s = -np.inf
         self._latest: deque[Floats] = deque(maxlen=round(EPOCH_S / STEP_S))
-        self.segments: list[Segment] = []
+        self.segments: dict[float, Segment] = {}  # by their seizures' onsets
         self.observer: Callable[[Finding], object] | None = None
 
     def interrupt(self) -> None:
@@ -141,7 +141,7 @@ class Detection:
                 first_s, last_s = event.onset_s - _SEGMENT_LEAD_S, event.details["end_s"] + _SEGMENT_LEAD_S
                 steps = [(end_s, data) for end_s, data in self._conditioned if first_s < end_s <= last_s]
                 if steps:
-                    self.segments.append(_joined(steps, self._rate_hz))
+                    self.segments[event.onset_s] = _joined(steps, self._rate_hz)
                 self._conditioned = deque(
                     each for each in self._conditioned if each[0] > event.detected_s - _IDLE_STEPS
                 )

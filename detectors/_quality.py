@@ -85,9 +85,9 @@ class QualityMonitor:
         if not (self.faulty_rows or found.any()):
             return
         believed, names = self._seen_s >= np.array(list(_FAULTS.values()))[:, None], list(_FAULTS)
-        for row, (is_faulty, first) in enumerate(zip(believed.any(axis=0), believed.argmax(axis=0), strict=True)):
-            if is_faulty:
-                self.faults[row] = names[first]
+        for row, flags in enumerate(believed.T.tolist()):
+            if True in flags:
+                self.faults[row] = names[flags.index(True)]
             elif self._well_s[row] >= _RECOVERY_S:
                 self.faults[row] = ""
         self._list_rows()

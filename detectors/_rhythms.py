@@ -86,7 +86,7 @@ def _follow(
         for end in range(_GLIDES.shape[2]):
             total = 0.0
             for at in range(_MEMORY):
-                total += peaks[_GLIDES[slope, at, end]]
+                total += peaks[int(_GLIDES[slope, at, end])]
             steady, gliding = (steady, max(gliding, total)) if slope else (max(steady, total), gliding)
     return (gliding - steady) / _MEMORY
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..stream._channels import printable
+from ..stream._channels import one_line
 from ..stream._side_stream import SideStream
 from ._messages import Message
 from ._sink import Sink
@@ -111,7 +111,7 @@ class Markers(Sink):
     def _take(self, name: str, value: str | float, stamp_s: float) -> None:
         is_text, is_sampled = isinstance(value, str), self._streams[name].is_regular
         if isinstance(value, str):
-            text = printable(value[:2000])
+            text = one_line(value[:2000])
         else:
             text = f"{name} {value:g}" if value and math.isfinite(value) else ""
         last_text, last_s = self._last.get(name, ("", -math.inf))

@@ -88,13 +88,13 @@ def listed(labels: Sequence[str]) -> str:
     return ", ".join(labels) if len(labels) <= 8 else f"{', '.join(labels[:6])} and {len(labels) - 6} more"
 
 
-def printable(text: str) -> str:
+def one_line(text: str) -> str:
     """One line with no control characters."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
 def _cleaned(labels: Sequence[str]) -> list[str]:
-    cleaned = [printable(label)[:_LONGEST_LABEL].strip() for label in labels]
+    cleaned = [one_line(label)[:_LONGEST_LABEL].strip() for label in labels]
     if len(cleaned) > 1 and len(set(cleaned)) == 1:  # one label for all tells none apart
         return [""] * len(cleaned)
     return ["" if label.lower() in _NO_LABEL else label for label in cleaned]
@@ -116,7 +116,7 @@ def _unique(labels: Sequence[str], notes: list[str]) -> list[str]:
 def _rows_named(wanted: Sequence[str], names: Sequence[str], key: str, notes: list[str]) -> list[int]:
     rows = []
     for label in wanted:
-        found = [row for row, name in enumerate(names) if name.casefold() == printable(label).casefold()]
+        found = [row for row, name in enumerate(names) if name.casefold() == one_line(label).casefold()]
         if not found and (derivation := derivation_of(label)):  # `T1` finds `POL T1`
             found = [row for row, name in enumerate(names) if derivation_of(name) == derivation]
         if not found:
@@ -158,7 +158,7 @@ def describe_channels(
         raise InputError(f"[channels] labels has {len(settings.labels)} names for {count} channels. Give one for each.")
     labels = _cleaned(settings.labels or [label or "" for label in labels])
     units, types = (
-        [printable(text or "") for text in [*texts, *[""] * count][:count]] for texts in (units, types or ())
+        [one_line(text or "") for text in [*texts, *[""] * count][:count]] for texts in (units, types or ())
     )
     names = _unique(labels, notes)
     is_eeg, guessed = judge_channels(labels, units, types)

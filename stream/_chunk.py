@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from ..algorithms._arrays import Floats
 
+LOWEST_RATE_HZ = 64.0  # Nothing slower can be cleaned.
+
 
 @dataclass(frozen=True)
 class Chunk:

@@ -13,13 +13,13 @@ from ..algorithms._arrays import Floats
 from ..algorithms._framing import Framing
 from ..algorithms._kernel import kernel, step
 from ._channels import redundant_rows
-from ._chunk import Chunk
+from ._chunk import LOWEST_RATE_HZ, Chunk
 from ._components import Components, ComponentTracker
 from ._conditioning import Conditioner, check_shape
 from ._denoisers import running_denoiser
 from ._settings import CleaningSettings, ConditioningSettings
 
-_LOWEST_RATE_HZ, _HIGHEST_RATE_HZ = 64.0, 16_384.0
+_HIGHEST_RATE_HZ = 16_384.0
 _MOST_CHANNELS = 256
 _MOST_VALUES_PER_S = 256 * 2048
 _FADE_S = 0.25
@@ -37,9 +37,9 @@ class Cleaned:
 def check_size(channels: int, rate_hz: float) -> None:
     if not channels:
         raise InputError("No channel is EEG. If some are, list their labels under `eeg` in the [channels] settings.")
-    if not _LOWEST_RATE_HZ <= rate_hz <= _HIGHEST_RATE_HZ:
+    if not LOWEST_RATE_HZ <= rate_hz <= _HIGHEST_RATE_HZ:
         raise InputError(
-            f"The rate is {rate_hz:g} Hz, but Ictara works from {_LOWEST_RATE_HZ:g} to {_HIGHEST_RATE_HZ:g} Hz. "
+            f"The rate is {rate_hz:g} Hz, but Ictara works from {LOWEST_RATE_HZ:g} to {_HIGHEST_RATE_HZ:g} Hz. "
             "Set the amplifier to such a rate, or resample the file."
         )
     if channels > _MOST_CHANNELS or channels * rate_hz > _MOST_VALUES_PER_S:

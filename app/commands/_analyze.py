@@ -100,7 +100,9 @@ def _analyze_one(arguments: argparse.Namespace, settings: "Settings") -> None:
     recording = open_recording(arguments.files[0], settings.channels)
     show_notes(recording.layout.notes)
     from .._analysis import analyze
+    from .._rehearsal import rehearse
 
+    rehearse(settings)  # It compiles on two cores, where the engine would use one.
     rate_hz = recording.layout.rate_hz
     shape = "{percentage:3.0f}%|{bar}| {n:.0f} of {total:.0f} s of EEG [{elapsed}<{remaining}]"
     with (

@@ -11,7 +11,7 @@ import numpy as np
 from ...algorithms._electrodes import derivation_of
 from ...algorithms._errors import InputError
 from .._channel_kinds import microvolts_per
-from .._channels import listed, printable
+from .._channels import listed, one_line
 from ._clock import is_clock
 from ._stamps import counter_gaps
 from ._table import TIME_UNITS, Table, is_absent, is_number
@@ -43,7 +43,7 @@ class Columns:
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
-    cell = unicodedata.normalize("NFKC", printable(cell))
+    cell = unicodedata.normalize("NFKC", one_line(cell))
     bracketed = re.fullmatch(r"(.*?)\s*[(\[{]([^()\[\]]{1,12})[)\]}]", cell)
     match = bracketed or re.fullmatch(r"(.+?)(?: in)?(?:[-_/. ]+|(?<=[a-z])(?=[A-Z][a-z]))([^\W\d_]+)\.?", cell)
     if not match:

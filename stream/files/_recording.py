@@ -10,8 +10,7 @@ from ...algorithms._errors import InputError
 from .._channels import Layout
 from .._chunk import Chunk
 
-# The least that can be analysed.
-LOWEST_RATE_HZ, SHORTEST_S = 64.0, 3.0
+SHORTEST_S = 3.0  # The least that can be analysed.
 
 
 @dataclass(frozen=True)

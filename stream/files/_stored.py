@@ -14,8 +14,9 @@ import numpy as np
 from ...algorithms._arrays import Floats
 from ...algorithms._errors import InputError
 from .._channel_kinds import is_dummy
-from .._channels import ChannelSettings, Layout, describe_channels, listed, printable
-from ._recording import LOWEST_RATE_HZ, SHORTEST_S, Annotation, Gap, Recording
+from .._channels import ChannelSettings, Layout, describe_channels, listed, one_line
+from .._chunk import LOWEST_RATE_HZ
+from ._recording import SHORTEST_S, Annotation, Gap, Recording
 
 _BLOCK_VALUES = 1 << 18
 LONGEST_GAP_S = 30 * 86400
@@ -52,7 +53,7 @@ def library_errors(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        cause = printable(str(error))[:300].rstrip(".") or type(error).__name__
+        cause = one_line(str(error))[:300].rstrip(".") or type(error).__name__
         raise InputError(
             f"{path} cannot be read: {cause}. Check that it is whole and has its companion files, or export it as EDF."
         ) from error
@@ -136,12 +137,12 @@ def as_recording(path: Path, stored: Stored, settings: ChannelSettings) -> Recor
         if 0 < gap.before < stored.samples and gap.missing > 0:
             gaps[int(gap.before)] = gaps.get(gap.before, 0) + int(gap.missing)
     annotations = [
-        Annotation(float(note.onset_s), float(note.duration_s), printable(note.text))
+        Annotation(float(note.onset_s), float(note.duration_s), one_line(note.text))
         for note in stored.annotations
         if np.isfinite(note.onset_s + note.duration_s)
     ]
     return Recording(
-        replace(layout, notes=tuple(map(printable, (*notes, *layout.notes)))),
+        replace(layout, notes=tuple(map(one_line, (*notes, *layout.notes)))),
         int(stored.samples),
         _reader(stored, rows, layout),
         tuple(Gap(*gap) for gap in sorted(gaps.items())),

@@ -12,9 +12,10 @@ import numpy as np
 from ...algorithms._arrays import Floats
 from ...algorithms._errors import InputError
 from .._channels import ChannelSettings
+from .._chunk import LOWEST_RATE_HZ
 from ._clock import Clock
 from ._columns import Columns, number_or_nan, sort_columns
-from ._recording import LOWEST_RATE_HZ, Annotation, Gap
+from ._recording import Annotation, Gap
 from ._stamps import counter_gaps, rate_note, timing_of
 from ._stored import Stored, elapsed_s
 from ._table import TIME_UNITS, Table, is_absent, is_number, open_table

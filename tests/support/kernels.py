@@ -1,0 +1,29 @@
+"""Which kernels a process has loaded. Call these in a fresh one."""
+
+import gc
+
+from numba.core.registry import CPUDispatcher
+
+from ictara.app._engine import Engine
+from ictara.app._rehearsal import rehearse
+from ictara.app._settings import Settings, updated
+from ictara.evaluation import TEN_TWENTY
+from ictara.stream import Channel, Chunk, Layout
+
+
+def loaded():
+    kernels = [each for each in gc.get_objects() if type(each) is CPUDispatcher]
+    ours = [each for each in kernels if each.py_func.__module__.startswith("ictara.")]
+    return {f"{each.__name__}{signature}" for each in ours for signature in each.signatures}
+
+
+def loaded_late(cleaning, data):
+    settings = updated(Settings(), {"cleaning": cleaning})
+    rehearse(settings)
+    rehearsed = loaded()
+    for channels, rate_hz, size in ((19, 256, 1), (19, 256, 5000), (19, 1000, 77), (1, 256, 16), (2, 64, 8)):
+        engine = Engine(Layout(tuple(map(Channel, TEN_TWENTY[:channels])), float(rate_hz)), settings)
+        for first in range(0, data.shape[1], size):
+            engine.process(Chunk(data[:channels, first : first + size], first + 300 * (first > 4000)))
+        engine.finish()
+    return len(rehearsed), loaded() - rehearsed
