@@ -1,6 +1,6 @@
 """Eigenvectors and inverses of the small symmetric matrices that the live path meets several times a second.
 
-Up to about a hundred rows, LAPACK takes over twice as long as these loops, which turn whole rows at a time.
+Up to about 50 rows, LAPACK takes twice as long as these loops, which turn whole rows at a time.
 """
 
 import math
@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from ._arrays import Floats
 from ._kernel import kernel, rotate, step
 
-_MOST_ROWS = 128
+_MOST_ROWS = 100
 _ROUNDING = 2e-16
 _MOST_STEPS_A_VALUE = 30
 _NO_VECTORS = "a covariance has no eigenvectors, as when it is not finite"
