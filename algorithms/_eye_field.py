@@ -6,7 +6,7 @@ import numpy as np
 
 from ._arrays import Floats
 from ._electrodes import POSITIONS, derivation_of
-from ._kernel import dot, kernel, ramp
+from ._kernel import dot, kernel, ramp, step
 
 # Each eye as a dipatch, in head radii: below and in front of Fp1 and Fp2.
 _EYES = np.array([[-0.27, 0.71, -0.38], [0.27, 0.71, -0.38]])
@@ -31,7 +31,7 @@ def _patch_potentials(position: Floats) -> Floats:
     return (offsets * sites).sum(axis=1) / np.linalg.norm(offsets, axis=1) ** 3
 
 
-@kernel
+@step
 def _traits(seen: Floats, known: Floats, bases: Floats) -> tuple[float, float]:
     """From the shares of a map that the eyes, a broad source and one patch of cortex explain.
 
@@ -51,6 +51,17 @@ def _traits(seen: Floats, known: Floats, bases: Floats) -> tuple[float, float]:
     eyes, broad, patch = eyes / total, broad / total, patch * patch / total
     one_sided = ramp(patch - eyes, _ONE_SIDED[0], _ONE_SIDED[1]) * ramp(patch, 0.6, 0.8)
     return (eyes - 2 * max(broad + 0.1 - eyes, 0.0)) * (1 - one_sided), one_sided
+
+
+@kernel
+def _traits_of_one(seen: Floats, known: Floats, bases: Floats) -> tuple[float, float]:
+    return _traits(seen, known, bases)
+
+
+@kernel
+def _likeness_of_each(maps: Floats, known: Floats, bases: Floats, likeness: Floats) -> None:
+    for row in range(len(maps)):
+        likeness[row] = _traits(maps[row], known, bases)[0]
 
 
 class EyeField:
@@ -93,8 +104,11 @@ class EyeField:
 
         Sleep's slow waves and spike-and-wave are frontal too, but fall off gently, which is how they differ.
         """
-        return np.array([self.traits(seen)[0] for seen in np.array(maps.T, float, order="C")])
+        likeness = np.zeros(maps.shape[1])
+        if self.usable:
+            _likeness_of_each(np.array(maps.T, float, order="C"), self._known, self._bases, likeness)
+        return likeness
 
     def traits(self, seen: Floats) -> tuple[float, float]:
         """One map's likeness, and how surely it is that of cortex beside one eye instead: the eyes move together."""
-        return _traits(seen, self._known, self._bases) if self.usable else (0.0, 0.0)
+        return _traits_of_one(seen, self._known, self._bases) if self.usable else (0.0, 0.0)

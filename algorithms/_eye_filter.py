@@ -8,8 +8,9 @@ from ._arrays import Floats
 from ._eigen import inverse_root
 from ._eye_field import EyeField
 from ._eye_kernels import DIRECTIONS, SLOW_WEIGHTS, iterate_maps, listen, loudest, orthonormalise, remove, source_traits
-from ._framing import Framing, RunningCovariance
+from ._framing import Framing
 from ._kernel import ramp
+from ._running import SEEN_S, RunningCovariance
 
 _BACKGROUND_MEMORY_S = 10.0
 _MAP_MEMORY_S = 4.0  # of ocular frames, however long they take to come
@@ -59,20 +60,20 @@ class EyeFilter:
         self._heard, self._trust = np.zeros((DIRECTIONS, SLOW_WEIGHTS.size)), np.zeros(DIRECTIONS)
         self._evidence = self._anatomy_weight = self._spared_s = 0.0
         self._refresh_hops, self._hops_left = framing.hops(_REFRESH_S), 0
-        self._maps_are_stale = True
+        self._maps_are_stale, self._fading = True, math.exp(-framing.hop_s / _HOLD_S)
 
     def estimate(self, spectrum: Floats, recent: Floats) -> Floats | None:
         """The eyes' part of this frame's spectrum, or None where there is none."""
         if not (self._field.usable and self._field.sees_forehead):
             return None
-        if self._background.seen_s < _REFRESH_S:
+        if self._background.memory[SEEN_S] < _REFRESH_S:
             self._background.add(spectrum)
             return None
         self._hops_left -= 1
         if self._hops_left <= 0:
             self._refresh_background()
         energy, loudness = listen(spectrum, self._precision, self._probes, self._heard)
-        self._evidence *= math.exp(-self._hop_s / _HOLD_S)
+        self._evidence *= self._fading
         self._spared_s -= self._hop_s
         if loudness > 3:
             self._observe(spectrum, recent)

@@ -1,13 +1,8 @@
-"""The short overlapping frames in which the live cleaner works, and small tools that its stages share."""
-
-import math
-from typing import Any
+"""The short overlapping frames in which the live cleaner works."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._arrays import Floats
-from ._kernel import kernel
 
 _FRAME_S = 3 / 16
 # Up to this many samples, a product with a matrix is quicker than the calls that an FFT needs.
@@ -16,22 +11,6 @@ _LARGEST_MATRIX = 256
 
 def hann(size: int) -> Floats:
     return np.hanning(size + 1)[:-1]
-
-
-@kernel
-def _square(parts: Floats, power: Floats) -> None:
-    for row in range(len(power)):
-        for index in range(power.shape[1]):
-            real, imaginary = parts[row, 2 * index], parts[row, 2 * index + 1]
-            power[row, index] = real * real + imaginary * imaginary + np.float32(1e-12)
-
-
-def power_of(spectra: NDArray[Any], bins: int) -> Floats:
-    """The power in the first bins along the last axis, in float32, and never quite zero."""
-    parts = np.ascontiguousarray(spectra, np.complex64).view(np.float32)
-    power = np.empty((*spectra.shape[:-1], bins), np.float32)
-    _square(parts.reshape(-1, parts.shape[-1]), power.reshape(-1, bins))
-    return power
 
 
 class Framing:
@@ -83,63 +62,3 @@ class Framing:
 
     def hops(self, seconds: float) -> int:
         return max(1, round(seconds / self.hop_s))
-
-
-@kernel
-def _blend_products(covariance: Floats, spectrum: Floats, weights: Floats, scale: float, share: float) -> None:
-    """Give that share of the covariance to the weighted products of the spectrum's first columns."""
-    channels, count = len(covariance), 0
-    columns = np.empty((weights.size + 4, channels))
-    for index in range(weights.size):
-        if weights[index] > 0:
-            root = math.sqrt(share * scale * weights[index])
-            for row in range(channels):
-                columns[count, row] = root * spectrum[row, index]
-            count += 1
-    for index in range(count, count + 4):
-        for row in range(channels):
-            columns[index, row] = 0.0
-    # Four columns at a time, so that the covariance is read and written a quarter as often.
-    for at in range(0, max(count, 1), 4):
-        kept = 1.0 if at else 1 - share
-        for row in range(channels):
-            a, b, c, d = columns[at, row], columns[at + 1, row], columns[at + 2, row], columns[at + 3, row]
-            for other in range(channels):
-                new = a * columns[at, other] + b * columns[at + 1, other]
-                new += c * columns[at + 2, other] + d * columns[at + 3, other]
-                covariance[row, other] = kept * covariance[row, other] + new
-
-
-class Memory:
-    """Forgets with a time constant, and is the plain mean until it has seen that much, so it needs no calibration."""
-
-    def __init__(self, memory_s: float, step_s: float) -> None:
-        self.seen_s, self._step_s = 0.0, step_s
-        self._most_s = step_s / (1 - math.exp(-step_s / memory_s))
-
-    def share(self, weight: float = 1.0) -> float:
-        """Count one more step, and return the share of the mean that it gets."""
-        step_s, seen_s = self._step_s, self.seen_s + weight * self._step_s
-        self.seen_s = seen_s = seen_s if seen_s < self._most_s else self._most_s
-        return weight * step_s / seen_s if seen_s > step_s else weight
-
-
-class RunningCovariance(Memory):
-    """The running mean of the products of a spectrum's rows, summed over its first columns with `weights`."""
-
-    def __init__(self, channels: int, weights: Floats, memory_s: float, step_s: float) -> None:
-        super().__init__(memory_s, step_s)
-        self.value, self.weights = np.zeros((channels, channels)), weights
-
-    def add(self, spectrum: Floats, scale: float = 1.0, weight: float = 1.0) -> float:
-        share = self.share(weight)
-        _blend_products(self.value, spectrum, self.weights, scale, share)
-        return share
-
-    def loaded(self, share: float) -> Floats:
-        """With a share of the typical channel's variance added to the diagonal, so that it inverts at any rank."""
-        result = self.value.copy()
-        diagonal = result.reshape(-1)[:: len(result) + 1]
-        variances = sorted(diagonal.tolist())
-        diagonal += share * variances[len(variances) // 2] + 1e-9 * variances[-1] + 1e-12
-        return result

@@ -8,9 +8,10 @@ import numpy as np
 
 from ._arrays import Floats
 from ._eigen import eigen, inverse_root
-from ._framing import Framing, RunningCovariance
+from ._framing import Framing
 from ._kernel import kernel
 from ._ridges import Ridges
+from ._running import SEEN_S, RunningCovariance, blend_products, next_share
 
 _MUSCLE_BAND_HZ = (34.0, 95.0)
 _FULL_BAND_COLUMNS = 22
@@ -45,10 +46,18 @@ def _spectra(hz: Floats) -> Floats:
 
 
 @kernel
-def _follow_powers(
-    powers: Floats, directions: Floats, weights: Floats, muscle_share: float, brain_share: float
+def _learn(
+    spectrum: Floats,
+    directions: Floats,
+    weights: Floats,
+    covariances: tuple[Floats, Floats],
+    memories: tuple[Floats, Floats],
+    powers: Floats,
 ) -> bool:
-    """Update each direction's powers as the covariances were updated. True if the rotation is out of date."""
+    """Update muscle's and the brain's covariance, and each direction's powers. True if the rotation is out of date."""
+    muscle_share, brain_share = next_share(memories[0], 1.0), next_share(memories[1], 1.0)
+    blend_products(covariances[0], spectrum, weights, 1.0, muscle_share)
+    blend_products(covariances[1], spectrum, _BRAIN_WEIGHTS, 1.0, brain_share)
     grown = False
     for row in range(len(directions)):
         muscle = brain = 0.0
@@ -115,18 +124,19 @@ class MuscleFilter:
 
     def estimate(self, spectrum: Floats, recent: Floats) -> Floats | None:
         """The muscle in this frame's spectrum, or None where there is none."""
-        shares = self._muscle.add(spectrum), self._brain.add(spectrum)
-        if self._brain.seen_s < _SETTLING_S or not self._usable:
+        muscle, brain, directions = self._muscle, self._brain, self._filters.dot(spectrum)
+        covariances, memories = (muscle.value, brain.value), (muscle.memory, brain.memory)
+        has_grown = _learn(spectrum, directions, muscle.weights, covariances, memories, self._powers)
+        if brain.memory[SEEN_S] < _SETTLING_S or not self._usable:
             return None
         self._hops_left -= 1
-        directions = self._filters.dot(spectrum)
-        if _follow_powers(self._powers, directions, self._muscle.weights, *shares) or self._hops_left <= 0:
+        if has_grown or self._hops_left <= 0:
             self._refresh()
             directions = self._filters.dot(spectrum)
         exposed = self._ridges.exposed
         if self._ridges.update(recent, self._filters, self._powers):
             # A ridge must not count as muscle, or it would raise the level that it has to stand out from.
-            self._muscle.weights = self._band_weights * exposed[: self._band_weights.size]
+            muscle.weights = self._band_weights * exposed[: self._band_weights.size]
         _keep_muscle(directions, self._powers, self._spectra, exposed, self._top)
         return self._maps.dot(directions)
 

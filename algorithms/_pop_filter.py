@@ -7,8 +7,9 @@ import numpy as np
 
 from ._arrays import Flags, Floats
 from ._electrodes import derivation_of
-from ._framing import Framing, Memory, RunningCovariance
+from ._framing import Framing
 from ._kernel import kernel, ramp
+from ._running import SEEN_S, RunningCovariance, new_memory, next_share
 
 _JUMP_S = 0.012  # a spike takes longer than this to rise
 _STAY_S = 0.03  # and is falling again within this
@@ -27,9 +28,9 @@ _AGAIN_RATIO = 25.0  # in power: the electrode has popped once more
 
 
 @kernel
-def _largest_excess(recent: Floats, first: int, last: int, lag: int, typical: Floats, share: float) -> float:
+def _largest_excess(recent: Floats, first: int, last: int, lag: int, typical: Floats, memory: Floats) -> float:
     """By what factor the largest jump in these samples passes its channel's limit. Updates the typical jumps."""
-    excess = 0.0
+    excess, share = 0.0, next_share(memory, 1.0)
     for row in range(len(recent)):
         size, limit = np.float32(0), max(_JUMP_RATIO * typical[row], _LEAST_JUMP_UV)
         now, before = recent[row, first:last], recent[row, first - lag : last - lag]
@@ -56,7 +57,7 @@ class PopFilter:
         self._lag, self._stay = (max(2, round(span_s * framing.rate_hz)) for span_s in (_JUMP_S, _STAY_S))
         self.reach = self._hop + self._stay + 2 * self._lag
         self.history = self.reach + self._stay + self._lag
-        self._typical, self._typical_memory = np.zeros(len(labels)), Memory(1.0, framing.hop_s)
+        self._typical, self._typical_memory = np.zeros(len(labels)), new_memory(1.0, framing.hop_s)
         self._learning_hops, self._hops_left = framing.hops(_LEARNING_STEP_S), 0
         self._covariance = RunningCovariance(len(labels), np.ones(1), _MEMORY_S, self._learning_hops * framing.hop_s)
         self._pops: list[_Pop] = []
@@ -83,7 +84,7 @@ class PopFilter:
             taken[:, -self._hop :] = self._follow(recent[:, -self._hop :])
             recent[:, -self.reach :] -= taken
         first = end - self._hop - self._stay
-        excess = _largest_excess(recent, first, end, self._lag, self._typical, self._typical_memory.share())
+        excess = _largest_excess(recent, first, end, self._lag, self._typical, self._typical_memory)
         if excess > 1 and len(self._pops) < _MOST_POPS and (step := self._find_step(recent, first)):
             onset, field = step
             self._pops.append(_Pop(field, np.inf))
@@ -140,7 +141,7 @@ class PopFilter:
         before, after = recent[row, at - lag - stay : at - lag + 1], recent[row, at : at + stay + 1]
         huge = abs(jump[row]) > _NEVER_CEREBRAL_UV
         # So large a step would spread through the filters that follow, so it is not waited for.
-        if not huge and (after.size <= stay or self._typical_memory.seen_s < 0.5):
+        if not huge and (after.size <= stay or self._typical_memory[SEEN_S] < 0.5):
             return None
         if before.max() - before.min() > (0.25 if huge else 0.5) * abs(jump[row]):
             return None

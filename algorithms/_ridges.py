@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ._arrays import Floats
-from ._framing import Framing, Memory, hann
+from ._framing import Framing, hann
 from ._kernel import kernel, step
+from ._running import new_memory, next_share
 
 _FRAMES = 4
 _STEP_S = 0.125
@@ -67,11 +68,11 @@ def _expose(
     directions: Floats,
     powers: Floats,
     spectra: Floats,
-    share: float,
+    memory: Floats,
     reach: Floats,
     deviation: float,
 ) -> None:
-    _blend_power(power, directions, powers, spectra, share)
+    _blend_power(power, directions, powers, spectra, next_share(memory, 1.0))
     scratch = np.empty(_FLOOR_BINS)
     for column in range(exposed.size):
         exposed[column] = 1.0
@@ -109,7 +110,7 @@ class Ridges:
         self._halves = np.empty((2, channels, half), np.float32)
         self._spectra, self._power = spectra(hz), np.zeros(hz.size, np.float32)
         self._step_hops, self._hops_left = framing.hops(_STEP_S), 0
-        self._memory = Memory(_MEMORY_S, self._step_hops * framing.hop_s)
+        self._memory = new_memory(_MEMORY_S, self._step_hops * framing.hop_s)
         reach = np.clip(1.5 - np.abs(hz[:, None] - framing.hz) / 6, 0, 1)
         self._reach = np.repeat(reach * (hz >= _BAND_HZ[0])[:, None], 2, axis=1)
         self.exposed = np.ones(2 * framing.hz.size, np.float32)
@@ -121,6 +122,8 @@ class Ridges:
             return False
         self._hops_left = self._step_hops
         _fold(recent, self._halves)
-        directions, share = filters @ (self._halves @ self._waves), self._memory.share()
-        _expose(self.exposed, self._power, directions, powers, self._spectra, share, self._reach, self._deviation)
+        directions = filters @ (self._halves @ self._waves)
+        _expose(
+            self.exposed, self._power, directions, powers, self._spectra, self._memory, self._reach, self._deviation
+        )
         return True

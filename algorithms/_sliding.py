@@ -1,6 +1,7 @@
 """Separation of a window that slides: covariances are updated, and each fit starts from the last one's maps."""
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Sequence
 
@@ -22,9 +23,30 @@ _SAME_COMPONENT = 0.6
 
 
 @kernel
-def _window_moments(sums: Floats, samples: Floats, lag: int, mean: Floats, moments: Floats) -> None:
-    """The mean, the covariance and the symmetric lagged covariance, from the blocks' sums."""
+def _pair_up(block: Floats, before: Floats, lag: int, partners: Floats) -> None:
+    """The block's rows, the same rows a lag earlier, and a row of ones."""
+    channels, count = block.shape
+    for row in range(channels):
+        earlier = partners[channels + row, lag:]
+        for t in range(count):
+            partners[row, t] = block[row, t]
+        for t in range(count - lag):
+            earlier[t] = block[row, t]
+        for t in range(lag):
+            partners[channels + row, t] = before[row, t - lag]
+    for t in range(count):
+        partners[2 * channels, t] = 1.0
+
+
+@kernel
+def _window_moments(sums: Floats, samples: Floats, gone: Floats, lag: int, mean: Floats, moments: Floats) -> None:
+    """The mean, the covariance and the symmetric lagged covariance, from the blocks' sums, which it changes."""
     channels, count = samples.shape
+    for row in range(channels):
+        # The oldest block loses its pairs with the one that has gone.
+        for other in range(channels):
+            for t in range(lag):
+                sums[row, channels + other] -= np.float64(samples[row, t]) * gone[other, t - lag]
     paired = np.empty(channels)
     for row in range(channels):
         mean[row] = sums[row, 2 * channels] / count
@@ -47,25 +69,21 @@ class SlidingWindow:
         self._blocks: deque[Floats] = deque(maxlen=hops)
         self._hops, self._lag, self._pushed = hops, lag, 0
         # For each block, its products with itself and with itself a lag earlier, and its sum as a last column.
-        self._sums = np.empty(0)
+        self._sums = self._gone = np.empty(0)
 
     def __len__(self) -> int:
         return len(self._blocks)
 
     def push(self, block: Floats) -> None:
         """`block` is channels × samples, longer than the lag."""
-        lag, narrow, channels = self._lag, block.astype(np.float32), len(block)
+        narrow, channels = block.astype(np.float32, order="C"), len(block)
         if not self._pushed:
-            self._sums = np.zeros((self._hops, channels, 2 * channels + 1))
-        before = self._blocks[-1][:, -lag:] if self._blocks else np.zeros((channels, lag))
-        partners = np.ones((2 * channels + 1, block.shape[1]))
-        partners[:channels], partners[channels:-1, :lag], partners[channels:-1, lag:] = narrow, before, narrow[:, :-lag]
-        self._sums[self._pushed % self._hops] = partners[:channels] @ partners.T
+            self._sums, self._gone = np.zeros((self._hops, channels, 2 * channels + 1)), np.zeros_like(narrow)
+        partners = np.empty((2 * channels + 1, block.shape[1]))
+        _pair_up(narrow, self._blocks[-1] if self._blocks else self._gone, self._lag, partners)
+        partners[:channels].dot(partners.T, self._sums[self._pushed % self._hops])
         if len(self._blocks) == self._hops:
-            # The block that becomes the oldest loses its pairs with the one that leaves.
-            oldest = self._blocks[1] if self._hops > 1 else narrow
-            lost = oldest[:, :lag].astype(np.float64) @ self._blocks[0][:, -lag:].T.astype(np.float64)
-            self._sums[(self._pushed + 1) % self._hops, :, channels:-1] -= lost
+            self._gone = self._blocks[0]
         self._blocks.append(narrow)
         self._pushed += 1
 
@@ -74,7 +92,7 @@ class SlidingWindow:
         samples = np.concatenate(self._blocks, axis=1)
         channels = len(samples)
         mean, moments = np.empty(channels), np.empty((2, channels, channels))
-        _window_moments(self._sums.sum(axis=0), samples, self._lag, mean, moments)
+        _window_moments(self._sums.sum(axis=0), samples, self._gone, self._lag, mean, moments)
         covariance, lagged = moments[0], moments[1]
         if rows is None or len(rows) == channels:
             return Window(samples, mean, covariance, lagged)
@@ -100,7 +118,7 @@ class ComponentFollower:
     def fit(self, window: Window) -> tuple[Separation, list[int]]:
         """The components, and the number of each."""
         found = self._separate(window)
-        numbers = [0] * len(found.unmixing)
+        numbers, signs = [0] * len(found.unmixing), np.ones(len(found.unmixing), np.float32)
         if self._last is not None:
             last, last_numbers = self._last
             fields = last.unmixing.dot(window.covariance)
@@ -108,10 +126,9 @@ class ComponentFollower:
             olds, news = linear_sum_assignment(np.abs(correlation), maximize=True)
             for old, new, likeness in zip(olds.tolist(), news.tolist(), correlation[olds, news].tolist(), strict=True):
                 if abs(likeness) >= _SAME_COMPONENT:
-                    numbers[new] = last_numbers[old]
-                    if likeness < 0:
-                        for part in (found.sources[new], found.mixing[:, new], found.unmixing[new]):
-                            part *= -1
+                    numbers[new], signs[new] = last_numbers[old], math.copysign(1, likeness)
+            for rows in (found.sources, found.mixing.T, found.unmixing):
+                rows *= signs[:, None]
         self._last = found, [number or next(self._numbers) for number in numbers]
         return self._last
 

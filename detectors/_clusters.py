@@ -8,7 +8,6 @@ from scipy import fft
 
 from ..algorithms._arrays import Flags, Floats, Integers
 from ..algorithms._eye_field import EyeField
-from ..algorithms._framing import power_of
 from ..algorithms._kernel import dot, kernel
 
 _ENVELOPE_S = 0.08
@@ -51,6 +50,10 @@ def clusters_of(sources: Floats, rate_hz: float) -> Integers:
     return clusters
 
 
+def _share_below(spectra: np.ndarray, bins: int) -> Floats:
+    return np.vecdot(spectra[..., :bins], spectra[..., :bins]).real / (np.vecdot(spectra, spectra).real + 1e-20)
+
+
 class ClusterJudge:
     """Muscle is told by its spectrum and the eyes by their map, a whole cluster at a time."""
 
@@ -58,16 +61,14 @@ class ClusterJudge:
         self._eyes, self._rate_hz = EyeField(labels), rate_hz
 
     def artefacts(self, sources: Floats, mixing: Floats, clusters: Integers) -> Flags:
-        spectra = np.asarray(fft.rfft(sources))
-        power = power_of(spectra, spectra.shape[1])
-        bins_per_hz, total = sources.shape[1] / self._rate_hz, power.sum(axis=1)
-        fast = power[:, round(_MUSCLE_FROM_HZ * bins_per_hz) :].sum(axis=1) / total
+        spectra, bins_per_hz = np.asarray(fft.rfft(sources)), sources.shape[1] / self._rate_hz
+        fast = 1 - _share_below(spectra, round(_MUSCLE_FROM_HZ * bins_per_hz))
         ocular = self._eyes.likeness(mixing) > _EYE_LIKENESS
         if ocular.any():
             # On so short an epoch one blink splits into several components, which are slow only when summed.
             maps = mixing[:, ocular]
-            summed = power_of(maps[(maps**2).sum(axis=1).argmax()] @ spectra[ocular], spectra.shape[1])
-            ocular &= summed[: round(_EYE_UP_TO_HZ * bins_per_hz)].sum() > _SLOW_SHARE * summed.sum()
+            summed = maps[np.vecdot(maps, maps).argmax()].dot(spectra[ocular])
+            ocular &= _share_below(summed, round(_EYE_UP_TO_HZ * bins_per_hz)) > _SLOW_SHARE
         # Each member votes with the power that it puts on the scalp.
         votes = (clusters[:, None] == clusters) * np.vecdot(mixing.T, mixing.T)
         return (votes.dot(fast - _MUSCLE_SHARE) > 0) | (votes.dot(ocular - 0.5) > 0)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from statistics import fmean, median
 
 import numpy as np
+from scipy import fft
 
 from ..algorithms._arrays import Flags, Floats
 from ..algorithms._eye_field import EyeField
@@ -108,7 +109,7 @@ class EvidenceMeter:
         self._scalp, self._eyes, self._rhythms = Scalp(labels), EyeField(labels), Rhythms()
         self._spectrometer = Spectrometer(rate_hz, self._scalp.is_referential)
         hz = np.fft.rfftfreq(self._spectrometer.size, 1 / rate_hz)
-        self._middle_band = np.interp(hz, (1.5, 3, 18, 24), (0, 1, 1, 0))
+        self._middle_band = np.interp(hz, (1.5, 3, 18, 24), (0, 1, 1, 0)).astype(np.float32)
         self._history = np.zeros((2, _MEMORY, BANDS, len(labels)))
         self._epochs: deque[Spectra] = deque(maxlen=3)
         self._kurtoses: deque[float] = deque(maxlen=3)
@@ -190,7 +191,7 @@ class EvidenceMeter:
 
     def _jerkiness(self, samples: Floats) -> float:
         """Log kurtosis where the rise is largest: 0.4 for a sine, 1.1 for noise, more for pops and jolts."""
-        wave = np.fft.irfft(np.fft.rfft(samples.astype(np.float64)) * self._middle_band) ** 2 + 1e-30
+        wave = np.square(fft.irfft(fft.rfft(samples) * self._middle_band), dtype=float) + 1e-30
         self._kurtoses.append(math.log(wave.size * wave.dot(wave) / wave.sum() ** 2))
         return fmean(self._kurtoses)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..algorithms._arrays import Floats
 from ..algorithms._eigen import inverse_root
 from ..algorithms._kernel import kernel
-from ..algorithms._smoothing import running_mean
+from ..algorithms._sharpness import running_mean
 from ._scalp import Scalp
 
 _BAND_HZ = (3.0, 22.0)

@@ -146,7 +146,7 @@ class Cleaner:
         for first in range(0, whole, hop):
             block = np.ascontiguousarray(data[:, first : first + hop])
             artefacts = self._denoiser.step(block, self._rows, self._tracker.components)
-            self._tracker.push(self._denoiser.repaired(), self._rows)
+            self._tracker.push(self._denoiser.repaired, self._rows)
             self._waiting.append(block)
             if len(self._waiting) > self._denoiser.lag_hops:
                 parts.append(self._three_ways(self._waiting.popleft(), artefacts))

@@ -50,6 +50,8 @@ class Components:
         return self._chosen([verdict.rhythm_hz > 0 for verdict in self.verdicts])
 
     def _chosen(self, flags: list[bool]) -> tuple[Floats, Floats]:
+        if not any(flags):
+            return (np.empty((0, len(self.mixing)), np.float32),) * 2
         chosen = [row for row, flag in enumerate(flags) if flag]
         return self.mixing.T.take(chosen, axis=0).astype(np.float32), self.unmixing.take(chosen, axis=0).astype(
             np.float32
@@ -75,7 +77,7 @@ class ComponentTracker:
         self._follower = ComponentFollower(
             settings.method, settings.components, self._rate_hz, _MAX_RANK, newest_s=_NEWEST_S
         )
-        self._blocks: list[Floats] = []
+        self._hop, self._held = np.empty((len(labels), self._blocks_in_hop, block), np.float32), 0
         self._rows: list[int] = []
         self._judge = Judge([], self._rate_hz)
         self._running: Future[Components] | None = None
@@ -89,12 +91,13 @@ class ComponentTracker:
 
     def push(self, block: Floats, rows: list[int]) -> None:
         """Add one block of conditioned EEG, of which `rows` are fit to use."""
-        self._blocks.append(block)
-        if len(self._blocks) == self._blocks_in_hop // 2:
+        self._hop[:, self._held] = block
+        self._held += 1
+        if self._held == self._blocks_in_hop // 2:
             self._adopt()
-        elif len(self._blocks) == self._blocks_in_hop:
-            self._window.push(self._decimator.process(np.concatenate(self._blocks, axis=1)))
-            self._blocks.clear()
+        elif self._held == self._blocks_in_hop:
+            self._window.push(self._decimator.process(self._hop.reshape(len(block), -1)))
+            self._held = 0
             if len(self._window) >= self._hops_needed:
                 self._submit(rows)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -55,8 +55,8 @@ def _advance(recent: Floats, total: Floats, block: Floats) -> None:
 
 
 @kernel
-def _take(spectrum: Floats, total: Floats, artefact: Floats, maps: Floats, filters: Floats, spared: Floats) -> float:
-    """Move the artefact from `spectrum` to `total`, but for its part in the given components. Returns its energy."""
+def _take(spectrum: Floats, artefact: Floats, spared: Floats, maps: Floats, filters: Floats) -> float:
+    """The artefact loses its part in the given components, and is taken from `spectrum`. Returns its energy."""
     for component in range(len(filters)):
         course = np.zeros(spared.size, np.float32)
         for row in range(len(artefact)):
@@ -65,11 +65,9 @@ def _take(spectrum: Floats, total: Floats, artefact: Floats, maps: Floats, filte
             course[column] *= spared[column]
         for row in range(len(artefact)):
             add_scaled(artefact[row, : course.size], -maps[component, row], course)
-    taken, left, summed = artefact.reshape(total.size), spectrum.reshape(total.size), total.reshape(total.size)
-    energy = 0.0
+    taken, left, energy = artefact.reshape(artefact.size), spectrum.reshape(artefact.size), 0.0
     for index in range(taken.size):
         left[index] -= taken[index]
-        summed[index] += taken[index]
         energy += taken[index] * taken[index]
     for row in range(len(artefact)):
         energy -= 0.5 * artefact[row, 0] * artefact[row, 0]  # 0 Hz has no negative twin.
@@ -90,6 +88,8 @@ class RunningDenoiser:
         self._pops = PopFilter(labels, framing)
         self._recent = np.zeros((len(labels), max(history, self._pops.history, 2 * framing.hop)), np.float32)
         self._sum = np.zeros((len(labels), (lag_hops + 1) * framing.hop), np.float32)
+        # A view of the block before the newest, by which time its pops have been taken out.
+        self.repaired = self._recent[:, -2 * framing.hop : -framing.hop]
         self._filled = 0
 
     def step(self, block: Floats, rows: list[int], components: Components) -> Floats:
@@ -104,10 +104,6 @@ class RunningDenoiser:
         if rows:
             self._work(components)
         return self._sum
-
-    def repaired(self) -> Floats:
-        """The block before the newest, by which time its pops have been taken out."""
-        return self._recent[:, -2 * self._framing.hop : -self._framing.hop].copy()
 
     def finish(self, tail: Floats) -> Floats:
         """What to subtract from the last `lag_hops` blocks and `tail`, which is shorter than a hop. Then start anew."""
@@ -149,7 +145,7 @@ class FrameDenoiser(RunningDenoiser):
         self._protection = np.repeat(protection[protection > 0], 2).astype(np.float32)
         self._energy_scale = float(2 * framing.hop / (framing.size * (framing.window @ framing.window)))
         self._components: Components | None = None
-        self._spared: dict[str, tuple[Floats, Floats]] = {}
+        self._spared: Mapping[str, tuple[Floats, ...]] = {}
 
     def _choose(self, rows: list[int]) -> None:
         super()._choose(rows)
@@ -166,30 +162,33 @@ class FrameDenoiser(RunningDenoiser):
         if components is not self._components:
             # A component with spikes often holds a little of each blink, so only a rhythm is spared the eye stage.
             self._components, chosen = components, {"muscle": components.recurring, "eye": components.rhythmic}
-            self._spared = {
-                cause: (maps.take(self._rows, axis=1), filters.take(self._rows, axis=1))
-                for cause, (maps, filters) in chosen.items()
-            }
+            self._spared = chosen
+            if recent is not self._recent:
+                self._spared = {
+                    cause: tuple(each.take(self._rows, axis=1) for each in pair) for cause, pair in chosen.items()
+                }
         try:
-            artefacts = self._framing.synthesise(self._artefacts(recent))
+            spectrum = self._artefacts(recent)
         except (ValueError, FloatingPointError) as error:
             self.failure = f"the artefact filter failed: {error}"
             self._choose(self._rows)
             return
+        if spectrum is None:
+            return
         if recent is self._recent:
-            self._sum += artefacts
+            self._sum += self._framing.synthesise(spectrum)
         else:
-            self._sum[self._rows] += artefacts
+            self._sum[self._rows] += self._framing.synthesise(spectrum)
 
-    def _artefacts(self, recent: Floats) -> Floats:
-        spectrum = self._framing.analyse(recent)
-        total = np.zeros(spectrum.shape, np.float32)
+    def _artefacts(self, recent: Floats) -> Floats | None:
+        spectrum, total = self._framing.analyse(recent), None
         for cause, stage in (("muscle", self._muscle), ("eye", self._eyes)):
             if (artefact := stage.estimate(spectrum, recent)) is not None:
-                energy = _take(spectrum, total, artefact, *self._spared[cause], self._protection)
+                energy = _take(spectrum, artefact, self._protection, *self._spared[cause])
                 if not math.isfinite(energy):
                     raise FloatingPointError(f"its estimate of {cause} is not finite")
                 self._count(cause, energy * self._energy_scale)
+                total = artefact if total is None else total + artefact
         return total
 
 
@@ -227,7 +226,7 @@ class BlockDenoiser(RunningDenoiser):
 
     def finish(self, tail: Floats) -> Floats:
         unfaded = self._filled % self._half + tail.shape[1]
-        self._recent = np.hstack([self._recent[:, tail.shape[1] :], tail], dtype=np.float32)
+        self._recent[:] = np.hstack([self._recent[:, tail.shape[1] :], tail])
         self._filled += tail.shape[1]
         # The last block fades in as any other would, and has none to fade out to.
         weights = np.concatenate([self._fade[: self._half], np.ones(unfaded)])

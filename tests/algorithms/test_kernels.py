@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from ictara.algorithms._eigen import eigen, inverse_root
-from ictara.algorithms._framing import Framing, RunningCovariance, power_of
+from ictara.algorithms._framing import Framing
 from ictara.algorithms._kernel import aligned_empty
 from ictara.algorithms._ridges import Ridges
-from ictara.algorithms._smoothing import running_mean
+from ictara.algorithms._running import RunningCovariance
+from ictara.algorithms._sharpness import running_mean
 
 seeds = st.integers(0, 2**32 - 1)
 SPECTRA = {
@@ -73,9 +74,12 @@ def test_a_running_covariance_begins_as_the_mean_of_the_weighted_products(weight
     np.testing.assert_allclose(running.value, 0.5 * np.einsum("fik,k,fjk->ij", used, weights, used) / 3, atol=1e-9)
 
 
-def test_power_is_the_squared_size_of_the_first_bins():
-    spectra = np.fft.rfft(np.random.default_rng(0).normal(size=(2, 3, 64)))
-    np.testing.assert_allclose(power_of(spectra, 20), np.abs(spectra[..., :20]) ** 2, rtol=1e-5)
+@given(st.lists(st.sampled_from([0.0, 1.0, 2.0, 50.0]), min_size=1, max_size=9))
+def test_loading_adds_a_share_of_the_median_variance(variances):
+    running = RunningCovariance(len(variances), np.ones(1), 1.0, 0.1)
+    running.value = np.diag(variances)
+    expected = running.value + 0.1 * sorted(variances)[len(variances) // 2] * np.eye(len(variances))
+    np.testing.assert_allclose(running.loaded(0.1), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("rate_hz", [128, 250, 256, 500, 2048])
