@@ -98,7 +98,7 @@ class Judge:
         fast, middle, slow, whole = (
             (low <= hz[:bins]) & (hz[:bins] <= high) for low, high in ((25, 70), (4, 15), (0, 5), (0, 70))
         )
-        self._band_weights = np.array([fast / fast.sum(), middle / middle.sum(), slow, whole])
+        self._band_weights = np.array([fast / fast.sum(), middle / middle.sum(), slow, whole], float)
 
     def verdicts(self, sources: Floats, mixing: Floats) -> list[Verdict]:
         count = sources.shape[1] // self._segment

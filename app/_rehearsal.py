@@ -1,5 +1,6 @@
 """Loading every kernel before the first live sample, and compiling them on two cores when that is needed."""
 
+import atexit
 import contextlib
 import os
 import subprocess
@@ -35,11 +36,12 @@ def rehearse(settings: Settings) -> None:
 
 
 def _eeg() -> Floats:
-    """Noise, with a blink and a spike."""
+    """Noise, with a blink, a spike and a pop."""
     eeg = np.random.default_rng(0).normal(0, 10, (len(_LABELS), _SECONDS * _RATE_HZ)).astype(np.float32)
     blink = EyeField(_LABELS).fields[:, 2]
     eeg[:, 1500:1600] += np.outer(200 * blink / blink.max(), np.hanning(100))
     eeg[6:9, 1000:1015] += 300 * np.hanning(15)
+    eeg[-1, 500:] += 2000
     return eeg
 
 
@@ -55,6 +57,7 @@ class _Helper(event.Listener):
                 silent = subprocess.DEVNULL
                 command = [sys.executable, "-P", "-m", __name__]
                 self.process = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
+                atexit.register(self.process.kill)  # A bed that stops does not wait for its rehearsal.
 
     def on_end(self, event: Any) -> None:
         pass

@@ -191,7 +191,8 @@ class EvidenceMeter:
 
     def _jerkiness(self, samples: Floats) -> float:
         """Log kurtosis where the rise is largest: 0.4 for a sine, 1.1 for noise, more for pops and jolts."""
-        wave = np.square(fft.irfft(fft.rfft(samples) * self._middle_band), dtype=float) + 1e-30
+        bins = np.asarray(fft.rfft(samples)) * self._middle_band
+        wave = np.asarray(fft.irfft(bins), float) ** 2 + 1e-30
         self._kurtoses.append(math.log(wave.size * wave.dot(wave) / wave.sum() ** 2))
         return fmean(self._kurtoses)
 

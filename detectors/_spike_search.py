@@ -81,6 +81,7 @@ class TransientSearch:
         return found
 
     def _learn(self, sharp: Floats) -> None:
+        sharp = sharp.astype(np.float64)  # In float32, a loud rhythm's rounding would leave negative variances.
         self._learned_s = min(self._learned_s + 1, _MEMORY_S)
         self._covariance += (sharp @ sharp.T / sharp.shape[1] - self._covariance) / self._learned_s
 
@@ -90,7 +91,7 @@ class TransientSearch:
         loaded = self._covariance.copy()
         variances = loaded.reshape(-1)[:: channels + 1]
         typical = sorted(variances.take(rows).tolist())[len(rows) // 2]
-        variances += _LOADING * typical + _FLOOR_UV2
+        variances += _LOADING * typical + 1e-9 * variances.max() + _FLOOR_UV2
         if len(rows) < channels:
             readable = np.zeros(channels)
             readable[rows] = 1

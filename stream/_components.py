@@ -51,7 +51,8 @@ class Components:
 
     def _chosen(self, flags: list[bool]) -> tuple[Floats, Floats]:
         if not any(flags):
-            return (np.empty((0, len(self.mixing)), np.float32),) * 2
+            none = np.empty((0, len(self.mixing)), np.float32)
+            return none, none
         chosen = [row for row, flag in enumerate(flags) if flag]
         return self.mixing.T.take(chosen, axis=0).astype(np.float32), self.unmixing.take(chosen, axis=0).astype(
             np.float32

@@ -16,7 +16,7 @@ from ._channels import ChannelSettings, Layout, describe_channels
 OWN_SOURCE_PREFIX = "ictara-output:"
 # liblsl asks known peers one by one only after half a second, so a shorter look misses their streams.
 LOOK_S = 1.0
-_FRESH_S = 3.0
+_FRESH_S = 2.0
 
 
 def lsl() -> Any:

@@ -140,3 +140,15 @@ def test_a_rejected_convulsion_is_not_raised_again_at_once():
     assert of_kind(engine.process(Chunk(data[:, : 60 * 256])).events, "seizure")
     assert [event.details["reason"] for event in engine.dismiss_seizure().events] == ["rejected"]
     assert not of_kind(engine.process(Chunk(data[:, 60 * 256 :], 60 * 256)).events, "seizure")
+
+
+@pytest.mark.parametrize("size_uv", [5e3, 2e4, 5e6])
+def test_a_huge_rhythm_on_a_few_channels_from_the_start_is_cleaned_to_the_end(size_uv):
+    rng = np.random.default_rng(0)
+    data = rng.normal(0, 10, (19, 10 * 256))
+    data[6:12] += np.outer(size_uv * rng.uniform(0.6, 1, 6), np.sin(2 * np.pi * 8 * np.arange(10 * 256) / 256))
+    engine = Engine(Layout(tuple(map(Channel, TEN_TWENTY)), 256.0))
+    cleaned = engine.process(Chunk(data.astype(np.float32))).cleaned + engine.finish().cleaned
+    clean = np.hstack([each.clean.data for each in cleaned])
+    assert clean.shape == data.shape
+    assert clean[6:12].std() == pytest.approx(data[6:12].std(), rel=0.05)
