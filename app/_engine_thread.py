@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import random
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -34,7 +35,8 @@ class EngineThread:
         self._loop, self._fitter = asyncio.get_running_loop(), ThreadPoolExecutor(1, "fit")
         self.worker = Worker("engine", settings.source.backlog_s)
         self.engine: Engine | None = None
-        self._learner, self._saved_s = Learner(), 0.0
+        # Saving takes as long as cleaning several seconds, so beds that started together each pick their own moment.
+        self._learner, self._saved_s, self._phase_s = Learner(), 0.0, random.uniform(0, _SAVE_EVERY_S)
         self._watched_s: float | None = None
         self._seizure_onset_s: float | None = None
         self._restore("model", self._learner.restore)
@@ -97,7 +99,7 @@ class EngineThread:
             self.engine = None
         self.engine = self.engine or self._build(layout)
         self._run(lambda engine: engine.process(chunk))
-        if self.engine.now_s - self._saved_s > _SAVE_EVERY_S:
+        if (self.engine.now_s + self._phase_s) // _SAVE_EVERY_S > (self._saved_s + self._phase_s) // _SAVE_EVERY_S:
             self._save()
 
     def _run(self, action: Callable[[Engine], Output]) -> None:

@@ -17,6 +17,7 @@ OWN_SOURCE_PREFIX = "ictara-output:"
 # liblsl asks known peers one by one only after half a second, so a shorter look misses their streams.
 LOOK_S = 1.0
 _FRESH_S = 2.0
+_MOST_STREAMS = 1024  # Asking for this many makes a look last its whole time.
 
 
 def lsl() -> Any:
@@ -93,14 +94,22 @@ class Advert:
         return f"{self.name!r} (source id {self.source_id!r} on {printable(self.host)})"
 
 
-def look_around(wait_s: float = LOOK_S) -> list[Advert]:
+def look_around(wait_s: float = LOOK_S, *, name: str | None = None) -> list[Advert]:
+    """With a `name`, only streams of that name answer, which spares every other outlet on a ward."""
+    # No XPath text can hold both kinds of quote, and a query is one line. Such names are sifted here instead.
+    quote = next((mark for mark in "'\"" if name and name.isprintable() and mark not in name), None)
+    if quote:
+        infos = lsl().resolve_bypred(f"name={quote}{name}{quote}", _MOST_STREAMS, wait_s)
+    else:
+        infos = lsl().resolve_streams(wait_s)
     adverts = []
-    for info in lsl().resolve_streams(wait_s):
+    for info in infos:
         try:
             adverts.append(Advert.of(info))
         except UnicodeDecodeError:
             continue  # Nobody could name it, and it must not hide the others.
-    return sorted({advert.uid: advert for advert in adverts}.values(), key=lambda advert: advert.name)
+    named = {advert.uid: advert for advert in adverts if name in (None, advert.name)}
+    return sorted(named.values(), key=lambda advert: advert.name)
 
 
 class Look:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import random
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -150,10 +151,11 @@ class LslSource:
 
     def _watch_for_rivals(self, advert: Advert) -> None:
         """A namesake that is seen while ours still sends is another amplifier, however alike they look."""
-        wait_s = 10
+        # A look wakes every outlet in reach, so beds that started together must not look together.
+        wait_s = random.uniform(5, 20)
         while not self._stopping.wait(wait_s) and self._following is advert:
-            wait_s = 60  # Every outlet in reach answers each look, which adds up on a ward.
-            uids = {each.uid for each in look_around() if each.name == advert.name}
+            wait_s = random.uniform(30, 90)
+            uids = {each.uid for each in look_around(name=advert.name)}
             if advert.uid in uids and self._following is advert and lsl().local_clock() - self._heard_s < 0.5:
                 self._rivals = uids - {advert.uid}
 
@@ -182,7 +184,7 @@ class LslSource:
                 # A frozen sender may yet deliver its backlog, so hang up only once a successor is there.
                 if clock() - looked_s > _SILENT_S:
                     with contextlib.suppress(InputError):
-                        if self._choose([each for each in look_around() if each.uid != advert.uid]):
+                        if self._choose([each for each in look_around(name=advert.name) if each.uid != advert.uid]):
                             self._rivals.add(advert.uid)
                             return
                     looked_s = clock()

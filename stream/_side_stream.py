@@ -34,7 +34,7 @@ class SideStream:
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                found = [each for each in look_around() if each.name == self.name and not each.is_ours]
+                found = [each for each in look_around(name=self.name) if not each.is_ours]
                 if len(found) == 1:
                     self._follow(found[0])
                 else:  # Of two, one may be the next bed's.

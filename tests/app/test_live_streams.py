@@ -1,6 +1,7 @@
 """What amplifiers do, with real outlets."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pylsl
@@ -10,6 +11,10 @@ from ictara.algorithms import InputError
 from ictara.app._engine import Engine
 from ictara.evaluation import TEN_TWENTY
 from ictara.sinks._recorder import read_recorded
+from ictara.stream._channels import ChannelSettings
+from ictara.stream._lsl import Look, look_around
+from ictara.stream._lsl_source import Connected, LslSource
+from ictara.stream._settings import SourceSettings
 from support.eeg import patient
 from support.live import Amplifier, RunningBed, unique, wait_for
 
@@ -204,3 +209,28 @@ def test_a_frozen_amplifier_that_comes_back_with_other_channels_upsets_no_sink(t
         successor.send(seconds(4, 8)[:8])
         wait_for(lambda: bed.samples == 8 * 256 and len(bed.cleans[-1].data) == 8)
     assert {event["condition"] for event in bed.of_kind("technical_alarm")} == {"no_eeg"}
+
+
+def test_a_look_by_name_finds_that_stream_and_its_namesake_whatever_the_name():
+    stem = unique("amplifier")
+    names = [f"{stem}{end}" for end in ("", "'s", ' "A"', "'\"", " <&> µΩ ", "' or name!='", "\tA")]
+    amplifiers = [Amplifier(name, source_id=f"serial-{twin}") for name in names for twin in (1, 2)]
+    with ThreadPoolExecutor(len(names)) as pool:
+        looks = list(pool.map(lambda name: look_around(3, name=name), names))
+    assert [[each.name for each in adverts] for adverts in looks] == [[name] * 2 for name in names]
+    del amplifiers
+
+
+def test_an_amplifier_that_the_first_look_missed_is_found_with_no_word_of_its_absence():
+    name, look, news = unique("amplifier"), Look(), []
+    look.adverts()
+    amplifier = Amplifier(name)
+    source = LslSource(SourceSettings(name), ChannelSettings(), news.append)
+    thread = threading.Thread(target=source.run, args=(look,))
+    thread.start()
+    try:
+        assert isinstance(wait_for(lambda: news)[0], Connected)
+    finally:
+        source.stop()
+        thread.join()
+    del amplifier
