@@ -47,7 +47,7 @@ def main() -> None:
         print(f"{channels:3} channels, {rate_hz:4} Hz, {delay:6} delay: {speed:6.1f} × real time")
     for channels in (32, 64):
         labels, data = simulated(channels, 256, duration_s)
-        for chunk_s in (1 / 32, 1 / 2):
+        for chunk_s in (1 / 32, 1 / 8, 1 / 2):
             ours, theirs = cleaner_speed(labels, data, 256, chunk_s), asr_speed(data, 256, chunk_s)
             print(
                 f"{channels:3} channels, chunks of {chunk_s:.3f} s: {ours:6.1f} × real time, {ours / theirs:4.1f} × ASR"

@@ -84,8 +84,9 @@ def main() -> None:
     confine_to_loopback()
     recording = simulate(Scenario(300, seizures=(Seizure(100, 40),), spikes_per_minute=6)).recording
     data, layout = recording.read(0, recording.samples), recording.layout
-    print(f"19 channels at 256 Hz, chunks of 1 s: {times_real_time(data, layout, 1):.0f} times real time")
-    print(f"19 channels at 256 Hz, chunks of 1/32 s: {times_real_time(data, layout, 1 / 32):.0f} times real time")
+    for size in (256, 16, 8):  # A live bed takes 16 samples at a time, however the amplifier sends them.
+        speed = times_real_time(data, layout, size / layout.rate_hz)
+        print(f"19 channels at 256 Hz, chunks of {size} samples: {speed:.0f} times real time")
     print(f"peak memory, with the simulator: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
 
     generator = np.random.default_rng(0)
