@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from ._arrays import Floats
-from ._joint import turn
-from ._kernel import kernel
+from ._kernel import kernel, rotate
 from ._separation import Fit, Request, Separation, separation_of
 from ._whitening import whiten
 
@@ -55,8 +54,8 @@ def _sweep(sources: Floats, rotation: Floats, tolerance: float) -> bool:
             angle = best_angle(sources[p], sources[q])
             if abs(angle) > tolerance:
                 moved = True
-                turn(sources[p], sources[q], math.cos(angle), math.sin(angle))
-                turn(rotation[p], rotation[q], math.cos(angle), math.sin(angle))
+                rotate(sources[p], sources[q], math.cos(angle), math.sin(angle))
+                rotate(rotation[p], rotation[q], math.cos(angle), math.sin(angle))
     return moved
 
 

@@ -5,16 +5,8 @@ import math
 import numpy as np
 
 from ._arrays import Floats
-from ._kernel import kernel
+from ._kernel import kernel, rotate
 from ._separation import Fit
-
-
-@kernel
-def turn(first: Floats, second: Floats, cos: float, sin: float) -> None:
-    """Rotate two vectors in their plane, in place."""
-    for index in range(first.size):
-        a, b = first[index], second[index]
-        first[index], second[index] = cos * a + sin * b, cos * b - sin * a
 
 
 @kernel
@@ -44,8 +36,8 @@ def _sweep(stack: Floats, rotation: Floats, tolerance: float) -> bool:
                 pq[m] = (cos * cos - sin * sin) * c + cos * sin * (b - a)
             for k in range(size):
                 if k != p and k != q:
-                    turn(stack[min(k, p), max(k, p)], stack[min(k, q), max(k, q)], cos, sin)
-            turn(rotation[p], rotation[q], cos, sin)
+                    rotate(stack[min(k, p), max(k, p)], stack[min(k, q), max(k, q)], cos, sin)
+            rotate(rotation[p], rotation[q], cos, sin)
     return moved
 
 
