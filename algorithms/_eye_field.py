@@ -6,7 +6,7 @@ import numpy as np
 
 from ._arrays import Floats
 from ._electrodes import POSITIONS, derivation_of
-from ._kernel import dot, kernel, ramp, step
+from ._kernel import dot, kernel, ramp
 
 # Each eye as a dipatch, in head radii: below and in front of Fp1 and Fp2.
 _EYES = np.array([[-0.27, 0.71, -0.38], [0.27, 0.71, -0.38]])
@@ -31,7 +31,7 @@ def _patch_potentials(position: Floats) -> Floats:
     return (offsets * sites).sum(axis=1) / np.linalg.norm(offsets, axis=1) ** 3
 
 
-@step
+@kernel
 def _traits(seen: Floats, known: Floats, bases: Floats) -> tuple[float, float]:
     """From the shares of a map that the eyes, a broad source and one patch of cortex explain.
 
@@ -51,11 +51,6 @@ def _traits(seen: Floats, known: Floats, bases: Floats) -> tuple[float, float]:
     eyes, broad, patch = eyes / total, broad / total, patch * patch / total
     one_sided = ramp(patch - eyes, _ONE_SIDED[0], _ONE_SIDED[1]) * ramp(patch, 0.6, 0.8)
     return (eyes - 2 * max(broad + 0.1 - eyes, 0.0)) * (1 - one_sided), one_sided
-
-
-@kernel
-def _traits_of_one(seen: Floats, known: Floats, bases: Floats) -> tuple[float, float]:
-    return _traits(seen, known, bases)
 
 
 @kernel
@@ -111,4 +106,4 @@ class EyeField:
 
     def traits(self, seen: Floats) -> tuple[float, float]:
         """One map's likeness, and how surely it is that of cortex beside one eye instead: the eyes move together."""
-        return _traits_of_one(seen, self._known, self._bases) if self.usable else (0.0, 0.0)
+        return _traits(seen, self._known, self._bases) if self.usable else (0.0, 0.0)

@@ -14,7 +14,7 @@ from ._kernel import kernel
 from ._separate import separate
 from ._separation import Separation
 
-# A short window needs more help from the penalty than `separate` gives a whole segment.
+# The cleaner and the detector were tuned with these, not with the defaults of `separate`.
 SLIDING_LAG_S = 0.022
 _COLD_ALPHA = 8.0
 _WARM_DELLR_STEPS = 15

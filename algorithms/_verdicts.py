@@ -54,9 +54,7 @@ def _survey(spectra: Floats, bands: Floats, first: int, stop: int) -> tuple[floa
     Returns fast over middle power, the slow share, and the bin of the newest 4 s's narrow rhythm, or 0.
     Last comes that rhythm's power over the window's mean.
     """
-    whole, newest = np.empty(bands.shape[1]), np.empty(bands.shape[1])
-    for index in range(whole.size):
-        whole[index] = newest[index] = 0.0
+    whole, newest = np.zeros(bands.shape[1]), np.zeros(bands.shape[1])
     for segment in range(len(spectra)):
         share = 1 / min(2, len(spectra)) if segment >= len(spectra) - 2 else 0.0
         for index in range(whole.size):
@@ -112,7 +110,8 @@ class Judge:
         hz = float(self._hz[peak])
         if _ALPHA_BAND_HZ[0] <= hz <= _ALPHA_BAND_HZ[1]:
             # At alpha's frequencies a rhythm must also have grown, and lie away from the back of the head.
-            hz *= growth > _GROWTH and bool((field * field).dot(self._back - 0.4) <= 0)
+            is_new_in_front = growth > _GROWTH and (field * field).dot(self._back - 0.4) <= 0
+            hz = hz if is_new_in_front else 0.0
         if hz:
             return Verdict("epileptic", f"a rhythm at {hz:g} Hz", hz)
         if eye_likeness > _EYE_LIKENESS and slow_share > 0.6:

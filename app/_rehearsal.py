@@ -29,10 +29,11 @@ _RATE_HZ, _SECONDS = 256, 14  # A denoiser of blocks gives out its first after 8
 
 def rehearse(settings: Settings) -> None:
     """Load or compile every kernel now, so that the first live samples do not wait for it."""
+    eeg = _eeg()
     with _helped():
         # The cleaner alone comes first, which gives the helper time for the detectors.
-        Cleaner(_LABELS, _RATE_HZ, settings.cleaning).process(Chunk(_eeg()[:, : 7 * _RATE_HZ]))
-        Engine(Layout(tuple(map(Channel, _LABELS)), float(_RATE_HZ)), settings).process(Chunk(_eeg()))
+        Cleaner(_LABELS, _RATE_HZ, settings.cleaning).process(Chunk(eeg[:, : 7 * _RATE_HZ]))
+        Engine(Layout(tuple(map(Channel, _LABELS)), float(_RATE_HZ)), settings).process(Chunk(eeg))
 
 
 def _eeg() -> Floats:

@@ -18,10 +18,10 @@ class Scalp:
         known = np.array([each is not None for each in derivations], bool)
         known &= 2 * known.sum() > len(labels)  # A few hits among many labels are chance.
         positions = np.array([each.position if each else np.zeros(3) for each in derivations]) * known[:, None]
-        self.left, self.right, self.back = positions[:, 0] < -0.1, positions[:, 0] > 0.1, positions[:, 1] < -0.5
+        left, right, self.back = positions[:, 0] < -0.1, positions[:, 0] > 0.1, positions[:, 1] < -0.5
         self._sides = np.zeros(len(labels))
-        if self.left.any() and self.right.any():
-            self._sides = self.left / self.left.sum() - self.right / self.right.sum()
+        if left.any() and right.any():
+            self._sides = left / left.sum() - right / right.sum()
         self.is_referential = not any(each and each.second for each in derivations)
         distances = np.linalg.norm(positions[:, None] - positions, axis=2) * np.outer(known, known)
         np.fill_diagonal(distances, np.inf)

@@ -23,17 +23,16 @@ class Blocks:
 
     def room(self, start: int) -> int:
         """How many samples from `start` on would complete the next block."""
-        return self._size - (0 if start != self._expected and self._is_far(start) else self._held)
+        return self._size - (0 if self._is_far(start) else self._held)
 
     def _is_far(self, start: int) -> bool:
         return self._expected is None or not 0 <= start - self._expected <= self._bridge
 
     def push(self, data: Floats, start: int) -> Chunk | None:
         """Add at most `room` samples."""
-        if start != self._expected:
-            self._whole = False
-            if self._is_far(start):
-                self._held, self._broken = 0, True
+        if self._is_far(start):
+            self._held, self._broken = 0, True
+        self._whole &= start == self._expected
         samples = data.shape[1]
         self._block[:, self._held : self._held + samples] = data
         self._held, self._expected = self._held + samples, start + samples

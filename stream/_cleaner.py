@@ -11,7 +11,7 @@ import numpy as np
 from ..algorithms import InputError
 from ..algorithms._arrays import Floats
 from ..algorithms._framing import Framing
-from ..algorithms._kernel import kernel, step
+from ..algorithms._kernel import add_scaled, kernel, step
 from ._channels import redundant_rows
 from ._chunk import LOWEST_RATE_HZ, Chunk
 from ._components import Components, ComponentTracker
@@ -185,15 +185,11 @@ def _add_components(signals: Floats, maps: Floats, filters: Floats, gain: float,
         for index in range(course.size):
             course[index] = 0.0
         for row in range(signals.shape[1]):
-            weight = filters[component, row]
-            for index in range(course.size):
-                course[index] += weight * signals[1, row, index]
+            add_scaled(course, filters[component, row], signals[1, row])
         for index in range(course.size):
             course[index] *= min(1.0, max(0.0, gain + slope * index))
         for row in range(signals.shape[1]):
-            weight = maps[component, row]
-            for index in range(course.size):
-                signals[2, row, index] += weight * course[index]
+            add_scaled(signals[2, row], maps[component, row], course)
 
 
 @kernel

@@ -50,13 +50,9 @@ class Components:
         return self._chosen([verdict.rhythm_hz > 0 for verdict in self.verdicts])
 
     def _chosen(self, flags: list[bool]) -> tuple[Floats, Floats]:
-        if not any(flags):
-            none = np.empty((0, len(self.mixing)), np.float32)
-            return none, none
         chosen = [row for row, flag in enumerate(flags) if flag]
-        return self.mixing.T.take(chosen, axis=0).astype(np.float32), self.unmixing.take(chosen, axis=0).astype(
-            np.float32
-        )
+        maps, filters = self.mixing.T.take(chosen, axis=0), self.unmixing.take(chosen, axis=0)
+        return maps.astype(np.float32), filters.astype(np.float32)
 
 
 class ComponentTracker:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -145,7 +145,7 @@ class FrameDenoiser(RunningDenoiser):
         self._protection = np.repeat(protection[protection > 0], 2).astype(np.float32)
         self._energy_scale = float(2 * framing.hop / (framing.size * (framing.window @ framing.window)))
         self._components: Components | None = None
-        self._spared: Mapping[str, tuple[Floats, ...]] = {}
+        self._spared: dict[str, tuple[Floats, Floats]] = {}
 
     def _choose(self, rows: list[int]) -> None:
         super()._choose(rows)
@@ -162,11 +162,10 @@ class FrameDenoiser(RunningDenoiser):
         if components is not self._components:
             # A component with spikes often holds a little of each blink, so only a rhythm is spared the eye stage.
             self._components, chosen = components, {"muscle": components.recurring, "eye": components.rhythmic}
-            self._spared = chosen
-            if recent is not self._recent:
-                self._spared = {
-                    cause: tuple(each.take(self._rows, axis=1) for each in pair) for cause, pair in chosen.items()
-                }
+            self._spared = {
+                cause: (maps.take(self._rows, axis=1), filters.take(self._rows, axis=1))
+                for cause, (maps, filters) in chosen.items()
+            }
         try:
             spectrum = self._artefacts(recent)
         except (ValueError, FloatingPointError) as error:

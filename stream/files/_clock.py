@@ -20,8 +20,12 @@ _DATE_FORMS = (
 _DAY_S = 86_400
 
 
+def _match(cell: str) -> re.Match[str] | None:
+    return _CLOCK.fullmatch(cell) if len(cell) < 64 else None
+
+
 def is_clock(cell: str) -> bool:
-    return len(cell) < 64 and _CLOCK.fullmatch(cell) is not None
+    return _match(cell) is not None
 
 
 def _readings(days: list[str]) -> set[tuple[datetime, ...]]:
@@ -49,7 +53,7 @@ class Clock:
         if not cell:
             self._day_of_row.append(0)
             return math.nan
-        if not is_clock(cell) or not (match := _CLOCK.fullmatch(cell)):
+        if not (match := _match(cell)):
             raise ValueError(cell)
         day, hours, minutes, seconds, half, zone = match.groups()
         hour = int(hours or 0) % 12 + 12 * (half.upper() == "PM") if half else int(hours or 0)
