@@ -1,20 +1,8 @@
 """Array in, array out: separation and denoising. Arrays are channels × samples."""
 
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-from ._denoise_cca import denoise_cca
-from ._denoise_eyes import denoise_sobi_wavelet
-from ._denoise_ictal import denoise_tf_dss, denoise_tf_gevd
-from ._denoised import Denoised
-from ._errors import InputError
-from ._operations import operations
-from ._separate import LIVE_METHODS, METHODS, separate
-from ._separation import Separation
-from ._wavelets import denoise_wavelet
-
-if TYPE_CHECKING:
-    from ._transformer import Separator
-
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [
     "LIVE_METHODS",
     "METHODS",
@@ -30,11 +18,3 @@ __all__ = [
     "operations",
     "separate",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    if name == "Separator":  # On use, since scikit-learn takes a second to load.
-        from ._transformer import Separator
-
-        return Separator
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,5 +1,5 @@
 """Settings, the engine, its drivers and the command line."""
 
-from ._cli import main
+from .cli import main
 
 __all__ = ["main"]

@@ -10,13 +10,11 @@ import numpy as np
 from scipy import signal
 from tqdm import tqdm
 
-from ictara.app._engine import Engine
-from ictara.app._settings import Settings, updated
-from ictara.detectors._event import Event
-from ictara.detectors._learner import Learner
-from ictara.detectors._seizures import SeizureTracker
-from ictara.detectors._watch import Finding
+from ictara.detectors.seizure import Finding, Learner, SeizureTracker
 from ictara.evaluation import Scenario, Seizure, simulate
+from ictara.events import Event
+from ictara.pipeline import Settings, updated
+from ictara.pipeline.engine import Engine
 from ictara.stream.files import Recording, open_recording
 
 # The public recordings have no sleep, absence or convulsion, and little muscle. These teach them, and are not scored.

@@ -21,12 +21,11 @@ import numpy as np
 from alert_corpus import Case, corpus
 from sklearn.linear_model import LogisticRegression
 
-from ictara.detectors._absolute_sum import Sums
-from ictara.detectors._event import Event
-from ictara.detectors._learner import Learner, lesson_in
-from ictara.detectors._seizures import THRESHOLDS, SeizureTracker
+from ictara.detectors.paroxysm import Sums
+from ictara.detectors.seizure import THRESHOLDS, Learner, SeizureTracker, lesson_in
+from ictara.events import Event
 
-WEIGHTS = Path(__file__).resolve().parents[1] / "detectors" / "weights.json"
+WEIGHTS = Path(__file__).resolve().parents[1] / "detectors" / "seizure" / "weights.json"
 MERGE_S = 90
 
 

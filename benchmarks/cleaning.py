@@ -10,9 +10,8 @@ from meegkit.asr import ASR
 from peers import cpu_s, simulated
 from threadpoolctl import threadpool_limits
 
-from ictara.stream import Chunk
-from ictara.stream._cleaner import Cleaner
-from ictara.stream._settings import CleaningSettings
+from ictara.stream import Chunk, CleaningSettings
+from ictara.stream.cleaning import Cleaner
 
 LEAD_S = 20  # not timed: the cleaner fills its window, and ASR calibrates
 TIMED_S = 10

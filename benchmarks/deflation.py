@@ -17,11 +17,12 @@ from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
-from ictara.algorithms import _sweeps, separate
-from ictara.algorithms._deflation import ALPHA, Window
-from ictara.algorithms._kernel import OPTIONS, aligned_empty, kernel
-from ictara.algorithms._sliding import SLIDING_LAG_S, ComponentFollower, SlidingWindow
-from ictara.algorithms._whitening import whiten
+from ictara.algorithms import kernel, separate
+from ictara.algorithms.deflation import Window, sweeps as _sweeps
+from ictara.algorithms.deflation.methods import ALPHA
+from ictara.algorithms.jit import OPTIONS, aligned_empty
+from ictara.algorithms.linalg import whiten
+from ictara.algorithms.separation import SLIDING_LAG_S, ComponentFollower, SlidingWindow
 
 RATE_HZ, SAMPLES, COMPONENTS = 256, 8192, 8
 LAG = round(SLIDING_LAG_S * RATE_HZ)

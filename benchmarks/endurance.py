@@ -17,8 +17,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from ictara.stream._lsl import confine_to_loopback, lsl, open_outlet, stream_info
 from ictara.stream.files import open_recording
+from ictara.stream.lsl import confine_to_loopback, lsl, open_outlet, stream_info
 
 ICTARA = [sys.executable, "-m", "ictara.app"]
 AHEAD_S = 40

@@ -21,10 +21,10 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 from scipy import signal
 
-from ictara.app._engine import Engine
 from ictara.evaluation import Scenario, Seizure, simulate
+from ictara.pipeline.engine import Engine
 from ictara.stream import Channel, Chunk, Layout
-from ictara.stream._lsl import confine_to_loopback, lsl, open_outlet, stream_info
+from ictara.stream.lsl import confine_to_loopback, lsl, open_outlet, stream_info
 
 ICTARA = [sys.executable, "-m", "ictara.app"]
 

@@ -12,7 +12,7 @@ from PIL import Image
 
 from ictara.evaluation import Scenario, Seizure, simulate
 from ictara.stream import Chunk
-from ictara.stream._cleaner import Cleaner
+from ictara.stream.cleaning import Cleaner
 
 SHOWN = ("Fp1", "F7", "T7", "P7", "O1", "Fp2", "F8", "T8")
 SPAN_S = (20.0, 32.0)

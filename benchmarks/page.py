@@ -50,12 +50,10 @@ FRAMES = """(seconds) => new Promise((done) => {
 @contextlib.contextmanager
 def monitored(duration_s: float, speed: float, **scenario: Any) -> Iterator[tuple[Any, Any, str]]:
     """A bed, a probe among its sinks and its page's address. The patient has a seizure every three minutes."""
-    from ictara.app._page import attach_page
-    from ictara.evaluation import demo_scenario, simulate
-    from ictara.evaluation._head import PAPERS_32
-    from ictara.sinks._sink import Sink
-    from ictara.stream._lsl import lsl
-    from ictara.stream._replay import Replay
+    from ictara.evaluation import PAPERS_32, demo_scenario, simulate
+    from ictara.sinks import Sink
+    from ictara.stream.lsl import Replay, lsl
+    from ictara.ui.bedside import attach_page
     from support.live import RunningBed, unique, wait_for
 
     class Probe(Sink):
@@ -87,7 +85,7 @@ def monitored(duration_s: float, speed: float, **scenario: Any) -> Iterator[tupl
 
     def keep_pace(_: int) -> None:
         """On a busy machine the replay slows down, rather than swamp the engine."""
-        while run.bed.stay.engine.worker.backlog > 5 and not stopping.wait(0.02):
+        while run.bed.admission.engine.worker.backlog > 5 and not stopping.wait(0.02):
             pass
 
     with run:
@@ -135,16 +133,18 @@ def opened(browser: Any, url: str) -> Any:
 
 def raise_alerts(run: Any, tab: Any) -> None:
     """Alerts handed to the bed as the detector hands them, since real seizures would take an hour."""
-    from ictara.detectors._event import Event
+    from ictara.events import Event
 
     def report(kind: str, **details: Any) -> None:
-        stay = run.bed.stay
-        run.loop.call_soon_threadsafe(stay.logbook.report, Event(kind, stay.now_s, stay.now_s, ("T7",), details))
+        admission = run.bed.admission
+        run.loop.call_soon_threadsafe(
+            admission.logbook.report, Event(kind, admission.now_s, admission.now_s, ("T7",), details)
+        )
 
     for _ in range(ALERTS):
         report("seizure", confidence=0.9, reasons=[])
         tab.wait_for_selector("#banner.unanswered")
-        report("seizure_end", end_s=run.bed.stay.now_s, duration_s=0.0, reason="eeg")
+        report("seizure_end", end_s=run.bed.admission.now_s, duration_s=0.0, reason="eeg")
         time.sleep(0.2)
         tab.keyboard.press("a")
         tab.wait_for_selector("#banner.quiet")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ictara.algorithms._electrodes import POSITIONS
+from ictara.algorithms import POSITIONS
 from ictara.evaluation import TEN_TWENTY, Scenario, simulate
 
 

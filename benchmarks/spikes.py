@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 from scipy import signal, stats
 
-from ictara.detectors._quality import QualityMonitor
-from ictara.detectors._spikes import SpikeFinder
+from ictara.detectors.quality import QualityMonitor
+from ictara.detectors.spikes import SpikeFinder
 from ictara.evaluation import Scenario, silent_scenario, simulate
 from ictara.stream import Chunk
-from ictara.stream._cleaner import Cleaner
+from ictara.stream.cleaning import Cleaner
 from ictara.stream.files import open_recording
 
 LEAD_S, PLANTED_S, TOLERANCE_S = 40, 40, 0.12

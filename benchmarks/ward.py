@@ -27,7 +27,7 @@ from urllib.request import ProxyHandler, build_opener
 import numpy as np
 import psutil
 
-from ictara.stream._lsl import confine_to_loopback, lsl
+from ictara.stream.lsl import confine_to_loopback, lsl
 
 RATE_HZ = 256
 LOOP_S = 120

@@ -1,3 +1,6 @@
-"""Absolute sum, clustering, seizures, spikes, signal quality and alarms. Their product is the events."""
+"""The detector protocol, and the built-in detectors."""
 
-__all__: list[str] = []
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = []

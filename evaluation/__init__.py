@@ -1,16 +1,8 @@
 """A simulated patient, a head model, source localisation and scores."""
 
-from ._cortex import Cortex
-from ._exso_music import exso_music
-from ._head import PAPERS_32, TEN_TWENTY, Head, Spheres, head_model
-from ._localisation import Roc, localisation_error_mm, localisation_roc
-from ._scenario import Scenario, Seizure, demo_scenario
-from ._scores import Scores, score_seizures
-from ._simulate import PARTS, Simulation, Sources, scenario_over, silent_scenario, simulate
-from ._svb_sccd import CorticalCurrents, svb_sccd
-from ._trial import Trial, ictal_trial, spike_trial
-from ._truth import Episode, Spike, Truth
+import lazy_loader
 
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [
     "PAPERS_32",
     "PARTS",

@@ -1,3 +1,6 @@
-"""LSL, MQTT, the journal, the recorder, the pages and the report."""
+"""The sink protocol, the journal, and the built-in outputs."""
 
-__all__: list[str] = []
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = []

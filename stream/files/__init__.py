@@ -1,6 +1,6 @@
 """Recordings on disk."""
 
-from ._open import open_recording
-from ._recording import Recording
+import lazy_loader
 
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = ["Recording", "open_recording"]

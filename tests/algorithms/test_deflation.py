@@ -1,14 +1,13 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.polynomial import polynomial
 from scipy import signal
 
 from ictara.algorithms import InputError, separate
-from ictara.algorithms._deflation import Window
-from ictara.algorithms._sliding import SLIDING_LAG_S, ComponentFollower, SlidingWindow
-from ictara.algorithms._sweeps import best_angle
+from ictara.algorithms.deflation import Window
+from ictara.algorithms.deflation.sweeps import best_angle
+from ictara.algorithms.separation import SLIDING_LAG_S, ComponentFollower, SlidingWindow
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -3,8 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import scipy.linalg
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import ndimage, signal
 
 from ictara.algorithms import (
@@ -15,9 +14,9 @@ from ictara.algorithms import (
     denoise_tf_gevd,
     denoise_wavelet,
 )
-from ictara.algorithms._denoise_ictal import dss_filters, gevd_filters
-from ictara.algorithms._time_frequency import mask_of, masked_covariances, morlet_frequencies, morlet_rows
-from ictara.algorithms._wavelets import minimal_factor, minimal_threshold, sure_threshold
+from ictara.algorithms.denoise import dss_filters, gevd_filters, mask_of, masked_covariances
+from ictara.algorithms.denoise.time_frequency import morlet_frequencies, morlet_rows
+from ictara.algorithms.denoise.wavelets import minimal_factor, minimal_threshold, sure_threshold
 
 RATE = 256
 SECONDS = np.arange(8 * RATE) / RATE

@@ -4,20 +4,18 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import signal, stats
 
 from ictara.algorithms import separate
-from ictara.algorithms._com2 import best_angle
-from ictara.algorithms._cumulant_steps import cross_cumulants
-from ictara.algorithms._cumulants import eigenmatrices, lagged_cumulants
-from ictara.algorithms._joint import diagonalise
-from ictara.algorithms._pearson import pearson_score
-from ictara.algorithms._quadricovariance import minor_products
-from ictara.algorithms._sobi import definite_combination
-from ictara.algorithms._tfbss import spatial_distributions
-from ictara.algorithms._whitening import whiten
+from ictara.algorithms.linalg import diagonalise, whiten
+from ictara.algorithms.separation.com2 import best_angle
+from ictara.algorithms.separation.cumulant_steps import cross_cumulants
+from ictara.algorithms.separation.cumulants import eigenmatrices, lagged_cumulants
+from ictara.algorithms.separation.pearson import pearson_score
+from ictara.algorithms.separation.quadricovariance import minor_products
+from ictara.algorithms.separation.sobi import definite_combination
+from ictara.algorithms.separation.tfbss import spatial_distributions
 
 seeds = st.integers(0, 10_000)
 

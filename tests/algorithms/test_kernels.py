@@ -5,16 +5,13 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import signal
 
-from ictara.algorithms._eigen import eigen, inverse_root
-from ictara.algorithms._framing import Framing
-from ictara.algorithms._kernel import aligned_empty
-from ictara.algorithms._ridges import Ridges
-from ictara.algorithms._running import RunningCovariance
-from ictara.algorithms._sharpness import running_mean
+from ictara.algorithms.artefacts import Framing, running_mean
+from ictara.algorithms.artefacts.ridges import Ridges
+from ictara.algorithms.jit import aligned_empty
+from ictara.algorithms.linalg import RunningCovariance, eigen, inverse_root
 
 seeds = st.integers(0, 2**32 - 1)
 SPECTRA = {
@@ -98,11 +95,11 @@ def test_an_aligned_array_starts_on_a_cache_line():
 
 def test_a_kernel_on_disk_is_renewed_when_a_step_or_a_number_from_another_file_changes(tmp_path):
     (tmp_path / "main.py").write_text(
-        "from ictara.algorithms._kernel import kernel\nfrom number import NUMBER\nfrom part import part\n"
+        "from ictara.algorithms.jit import kernel\nfrom number import NUMBER\nfrom part import part\n"
         "@kernel\ndef whole():\n    return part() + NUMBER\nprint(whole())"
     )
     for result, number in ((1, 10), (2, 10), (2, 20)):
-        step = f"from ictara.algorithms._kernel import step\n@step\ndef part():\n    return {result}"
+        step = f"from ictara.algorithms.jit import step\n@step\ndef part():\n    return {result}"
         (tmp_path / "part.py").write_text(step)
         (tmp_path / "number.py").write_text(f"NUMBER = {number}")
         assert int(subprocess.check_output([sys.executable, "-B", "main.py"], cwd=tmp_path)) == result + number

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from ictara.algorithms._eye_field import EyeField
-from ictara.algorithms._verdicts import Judge, is_heartbeat
+from ictara.algorithms.artefacts import EyeField, Judge, is_heartbeat
 from ictara.evaluation import TEN_TWENTY, Seizure
 from support.cleaning import BANANA, clean_whole, patient, rms, samples_of
 

@@ -9,13 +9,12 @@ import pytest
 
 from ictara.algorithms import InputError
 from ictara.app import main
-from ictara.app._cluster import checked_address
-from ictara.app._settings import Settings
-from ictara.app.batch._inputs import find_inputs
-from ictara.app.batch._run import run_batch
-from ictara.app.ward._placement import LEASE_S
+from ictara.app.batch import find_inputs, run_batch
+from ictara.app.cluster import checked_address
+from ictara.app.ward.placement import LEASE_S
 from ictara.evaluation import demo_scenario, simulate
-from ictara.sinks._edf import SpooledEdf
+from ictara.pipeline import Settings
+from ictara.stream.files.edf import SpooledEdf
 from support.cluster import Cluster, kill_family
 from support.live import ictara_process, journal, unique, wait_for
 from support.ward import Ward, amplifiers, has_ended

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from ictara.app import main
-from ictara.app._folder_lock import claim_folder
 from ictara.evaluation import TEN_TWENTY
+from ictara.pipeline import claim_folder
 from support.eeg import patient
 from support.live import Amplifier, ictara_process, journal, unique, wait_for
 from support.schemas import schema
@@ -141,7 +141,7 @@ def test_streams_lists_what_is_there_and_why_a_stream_will_not_do(capsys):
 
 def test_a_missing_lsl_settings_file_is_refused_before_lsl_could_search_the_network(monkeypatch, tmp_path):
     from ictara.algorithms import InputError
-    from ictara.stream._lsl import lsl
+    from ictara.stream.lsl import lsl
 
     monkeypatch.setenv("LSLAPICFG", str(tmp_path / "absent.cfg"))
     with pytest.raises(InputError, match="LSLAPICFG"):
@@ -149,7 +149,7 @@ def test_a_missing_lsl_settings_file_is_refused_before_lsl_could_search_the_netw
 
 
 def test_help_loads_nothing_heavy():
-    script = "import sys, ictara.app._cli as cli; cli._parser(); print(*sys.modules)"
+    script = "import sys, ictara.app.cli as cli; cli._parser(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "argparse" in loaded
     assert not {"numpy", "scipy", "numba", "pylsl", "river", "aiohttp"} & set(loaded)

@@ -8,7 +8,7 @@ import numpy as np
 import pylsl
 import pytest
 
-from ictara.sinks._recorder import read_recorded
+from ictara.sinks.recorder import read_recorded
 from ictara.stream.files import open_recording
 from support.broker import Subscriber
 from support.live import ictara, ictara_process, journal, unique, wait_for

@@ -8,9 +8,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from ictara.app._settings import Settings, updated
-from ictara.app.ward._bed_process import Order
-from ictara.app.ward._keeper import Keeper
+from ictara.app.ward.bed_process import Order
+from ictara.app.ward.supervisor import Supervisor
+from ictara.pipeline import Settings, updated
 from support.live import unique, wait_for
 from support.ward import Ward, amplifiers, fetch, has_ended
 
@@ -59,10 +59,10 @@ def test_a_crash_touches_no_other_bed_and_the_restart_says_so(tmp_path, broker, 
 
 
 @pytest.fixture
-def keeper():
-    keeper = Keeper(patience=3)
-    yield keeper
-    keeper.close()
+def supervisor():
+    supervisor = Supervisor(patience=3)
+    yield supervisor
+    supervisor.close()
 
 
 def orders_for(folder, memory_mb=2000):
@@ -70,40 +70,40 @@ def orders_for(folder, memory_mb=2000):
     return name, {name: Order(updated(Settings(name), {"source": {"name": unique("absent")}}), folder, memory_mb)}
 
 
-def report_when(keeper, orders, condition, *lease):
-    return wait_for(lambda: next(filter(condition, keeper.tend(orders, *lease).values()), None))
+def report_when(supervisor, orders, condition, *lease):
+    return wait_for(lambda: next(filter(condition, supervisor.tend(orders, *lease).values()), None))
 
 
-def test_a_bed_that_hangs_is_killed_and_started_again(keeper, tmp_path):
+def test_a_bed_that_hangs_is_killed_and_started_again(supervisor, tmp_path):
     _, orders = orders_for(tmp_path)
-    frozen = psutil.Process(report_when(keeper, orders, lambda report: report.pid).pid)
+    frozen = psutil.Process(report_when(supervisor, orders, lambda report: report.pid).pid)
     frozen.suspend()
-    report = report_when(keeper, orders, lambda report: report.restarts and report.pid)
+    report = report_when(supervisor, orders, lambda report: report.restarts and report.pid)
     assert report.trouble == "Its process hung."
     assert has_ended(frozen)
 
 
-def test_a_bed_that_swells_is_killed(keeper, tmp_path):
+def test_a_bed_that_swells_is_killed(supervisor, tmp_path):
     _, orders = orders_for(tmp_path, memory_mb=10)
-    assert "over 10 MB" in report_when(keeper, orders, lambda report: report.trouble).trouble
+    assert "over 10 MB" in report_when(supervisor, orders, lambda report: report.trouble).trouble
 
 
-def test_a_bed_that_is_refused_says_why_and_runs_once_the_cause_is_gone(keeper, tmp_path):
+def test_a_bed_that_is_refused_says_why_and_runs_once_the_cause_is_gone(supervisor, tmp_path):
     _, orders = orders_for(tmp_path)
     (tmp_path / "clean.edf").touch()
-    assert "holds results of `ictara analyze`" in report_when(keeper, orders, lambda report: report.trouble).trouble
+    assert "holds results of `ictara analyze`" in report_when(supervisor, orders, lambda report: report.trouble).trouble
     (tmp_path / "clean.edf").unlink()
     wait_for((tmp_path / "events.jsonl").exists)
 
 
-def test_a_bed_ends_with_its_lease_and_does_not_start_without_one(keeper, tmp_path):
+def test_a_bed_ends_with_its_lease_and_does_not_start_without_one(supervisor, tmp_path):
     name, orders = orders_for(tmp_path)
-    bed = psutil.Process(report_when(keeper, orders, lambda report: report.pid).pid)
-    report = report_when(keeper, orders, lambda report: report.pid is None, time.monotonic())
+    bed = psutil.Process(report_when(supervisor, orders, lambda report: report.pid).pid)
+    report = report_when(supervisor, orders, lambda report: report.pid is None, time.monotonic())
     assert report.trouble == "It lost touch with the ward."
     assert has_ended(bed)
     time.sleep(1.2)
-    assert keeper.tend(orders, 0.0)[name] == report
+    assert supervisor.tend(orders, 0.0)[name] == report
 
 
 def test_the_systemd_unit_runs_the_ward_under_a_watchdog():

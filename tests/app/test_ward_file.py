@@ -2,17 +2,15 @@ import socket
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from ictara.algorithms import InputError
 from ictara.app import main
-from ictara.app._cluster import dask_client
-from ictara.app.ward._bed_process import GRACE_S, Order
-from ictara.app.ward._placement import LEASE_S, Answer, Placement
-from ictara.app.ward._plan import load_plan
-from ictara.app.ward._ports import PortRange
-from ictara.sinks._broker import free_port
+from ictara.app.cluster import dask_client
+from ictara.app.ward import PortRange, load_plan
+from ictara.app.ward.bed_process import GRACE_S, Order
+from ictara.app.ward.placement import LEASE_S, Answer, Placement
+from ictara.sinks.mqtt.broker import free_port
 
 BROKER = '[mqtt]\nurl = "mqtt://127.0.0.1:1"\n'
 

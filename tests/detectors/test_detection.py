@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ictara.app._engine import Engine
-from ictara.detectors._absolute_sum import AbsoluteSumDetector
-from ictara.detectors._clusters import clusters_of
-from ictara.detectors._commands import _KEYS, parse_command
-from ictara.detectors._learner import Learner
-from ictara.detectors._settings import DetectionSettings
+from ictara.detectors import DetectionSettings
+from ictara.detectors.paroxysm import AbsoluteSumDetector
+from ictara.detectors.paroxysm.clusters import clusters_of
+from ictara.detectors.seizure import Learner
 from ictara.evaluation import TEN_TWENTY, Scenario, Seizure, simulate
+from ictara.events import parse_command
+from ictara.events.commands import _KEYS
+from ictara.pipeline.engine import Engine
 from ictara.stream import Chunk
 from support.eeg import layout_of, of_kind, patient, run_engine
 from support.schemas import schema

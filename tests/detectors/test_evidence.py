@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from ictara.detectors._baseline import EPOCHS, Baseline
-from ictara.detectors._levels import BINS, HZ, MUSCLE, THETA, Spectrometer
-from ictara.detectors._rhythms import RHYTHM, Rhythms
+from ictara.detectors.baseline import EPOCHS, Baseline
+from ictara.detectors.seizure.levels import BINS, HZ, MUSCLE, THETA, Spectrometer
+from ictara.detectors.seizure.rhythms import RHYTHM, Rhythms
 
 TIMES_S = np.arange(512) / 256
 

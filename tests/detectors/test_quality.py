@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ictara.detectors._quality import QualityMonitor
+from ictara.detectors.quality import QualityMonitor
 from ictara.evaluation import TEN_TWENTY
 from support.eeg import of_kind, patient, run_engine
 

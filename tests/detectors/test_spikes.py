@@ -3,17 +3,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from ictara.algorithms import InputError
-from ictara.detectors._spike_clusters import MOST_CLUSTERS, SpikeClusters
-from ictara.detectors._spike_traits import WAVEFORM_TIMES_S, Candidate
-from ictara.detectors._spikes import SpikeFinder
+from ictara.detectors.spikes import SpikeFinder
+from ictara.detectors.spikes.clusters import MOST_CLUSTERS, SpikeClusters
+from ictara.detectors.spikes.traits import WAVEFORM_TIMES_S, Candidate
 from ictara.evaluation import TEN_TWENTY, Scenario, silent_scenario, simulate
 from ictara.stream import Chunk
-from ictara.stream._cleaner import Cleaner
-from ictara.stream._components import Components
+from ictara.stream.cleaning import Cleaner, Components
 
 CHAIN = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fp2 F8 T8 P8 O2", "Fp2 F4 C4 P4 O2", "Fz Cz Pz")
 BIPOLAR = tuple(f"{a}-{b}" for chain in CHAIN for a, b in zip(chain.split(), chain.split()[1:], strict=False))

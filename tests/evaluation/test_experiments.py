@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 
 from ictara.algorithms import InputError
-from ictara.app._cli import main
-from ictara.app.experiments._detector import DETECTOR, detections
+from ictara.app import main
 from ictara.evaluation import Scenario, Seizure, simulate, spike_trial
-from ictara.evaluation import _experiment_eyes as eyes
-from ictara.evaluation import _experiment_spikes as spikes
-from ictara.evaluation._experiment import Measurement, Panel, Plan, recognised, summarise
-from ictara.evaluation._experiment_ictal import ICTAL, rrmse
-from ictara.stream.files._recording import Gap
+from ictara.evaluation.experiments import Plan, eyes as eyes, spikes as spikes, summarise
+from ictara.evaluation.experiments.absolute_sum import DETECTOR, detections
+from ictara.evaluation.experiments.experiment import Measurement, Panel, recognised
+from ictara.evaluation.experiments.ictal import ICTAL, rrmse
+from ictara.stream.files import Gap
 
 FEW = ("Fp1", "Fp2", "F7", "T7", "C3", "C4", "P7", "O1")
 

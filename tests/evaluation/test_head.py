@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ictara.algorithms import InputError
 from ictara.evaluation import TEN_TWENTY, Spheres, head_model
-from ictara.evaluation._head import SITE_POSITIONS, SITES
+from ictara.evaluation.sources import SITE_POSITIONS, SITES
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.optimize import linprog
 from scipy.signal import welch
 from scipy.sparse import eye_array, hstack, vstack
@@ -22,7 +21,7 @@ from ictara.evaluation import (
     spike_trial,
     svb_sccd,
 )
-from ictara.evaluation._exso_music import quadricovariance
+from ictara.evaluation.sources.music import quadricovariance
 
 
 @pytest.fixture(scope="module")

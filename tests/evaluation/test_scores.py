@@ -3,14 +3,13 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from ictara.algorithms import InputError
-from ictara.app._cli import main
+from ictara.app import main
 from ictara.evaluation import score_seizures
-from ictara.evaluation._event_table import EventTable, read_event_table
-from ictara.sinks._summary import SeizureRecord, szcore_table
+from ictara.evaluation.scoring import EventTable, read_event_table
+from ictara.sinks import SeizureRecord, szcore_table
 
 PLAIN = "onset\tduration\teventType\trecordingDuration\n100.5\t40\tsz\t3600\n1234.75\t30\tsz_foc_ia\t3600\n"
 

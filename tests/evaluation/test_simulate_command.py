@@ -7,7 +7,7 @@ import pytest
 from ictara.algorithms import InputError
 from ictara.app import main
 from ictara.evaluation import Scenario, Seizure, scenario_over, simulate
-from ictara.sinks._edf import SpooledEdf
+from ictara.stream.files.edf import SpooledEdf
 
 
 def run(path, options=""):

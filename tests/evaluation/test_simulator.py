@@ -4,12 +4,10 @@ from dataclasses import replace
 import edfio
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.signal import periodogram, welch
 
-from ictara.algorithms import InputError
-from ictara.algorithms._electrodes import POSITIONS, derivation_of
+from ictara.algorithms import POSITIONS, InputError, derivation_of
 from ictara.evaluation import (
     PAPERS_32,
     PARTS,

@@ -1,18 +1,23 @@
 import json
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from ictara.algorithms import InputError
-from ictara.app._admission import AdmissionFolder
-from ictara.detectors._event import Event, condition
-from ictara.sinks._journal import Journal, read_journal, read_typed
-from ictara.sinks._messages import ClockMap, event_of, message_of
-from ictara.sinks._mqtt_address import Broker
-from ictara.sinks._settings import MqttSettings, PageSettings
-from ictara.sinks._summary import SeizureRecord, Tally, szcore_table
-from ictara.sinks._web import _token
+from ictara.events import ClockMap, Event, condition, event_of, message_of
+from ictara.pipeline.live.admission_folder import AdmissionFolder
+from ictara.sinks import (
+    Journal,
+    MqttSettings,
+    PageSettings,
+    SeizureRecord,
+    Tally,
+    read_journal,
+    read_typed,
+    szcore_table,
+)
+from ictara.sinks.mqtt import Broker
+from ictara.ui.server import _token
 
 
 def note(number, text="a"):

@@ -4,13 +4,13 @@ import edfio
 import mne
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from ictara.algorithms import InputError
-from ictara.sinks._edf import PADDING
-from ictara.sinks._recorder import Recorder, read_recorded, recorded_files
+from ictara.sinks.recorder import read_recorded, recorded_files
+from ictara.sinks.recorder.series import Recorder
 from ictara.stream import Channel, Chunk, Layout
+from ictara.stream.files.edf.reader import PADDING
 
 RATE = 100
 LAYOUT = Layout((Channel("C3"), Channel("C4"), Channel("Trigger", "", False)), RATE)

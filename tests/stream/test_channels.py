@@ -1,9 +1,9 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from ictara.algorithms import InputError
-from ictara.stream._channels import ChannelSettings, describe_channels, redundant_rows
+from ictara.stream import ChannelSettings, redundant_rows
+from ictara.stream.channels import describe_channels
 
 
 def describe(labels, unit="uV", /, types=None, **settings):

@@ -6,7 +6,7 @@ import pytest
 
 from ictara.algorithms import InputError
 from ictara.evaluation import Scenario, simulate
-from ictara.stream._mne import clean_raw
+from ictara.stream import clean_raw
 
 
 @pytest.fixture(scope="module")

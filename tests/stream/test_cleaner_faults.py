@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 from ictara.algorithms import InputError
-from ictara.algorithms._sliding import ComponentFollower
+from ictara.algorithms.separation import ComponentFollower
 from ictara.evaluation import TEN_TWENTY
-from ictara.stream import Chunk
-from ictara.stream._cleaner import Cleaner
-from ictara.stream._settings import CleaningSettings
+from ictara.stream import Chunk, CleaningSettings
+from ictara.stream.cleaning import Cleaner
 from support.cleaning import BANANA, clean_whole, joined, patient, rms, samples_of
 
 RATE = 256

@@ -6,7 +6,7 @@ from scipy import signal
 
 from ictara.evaluation import TEN_TWENTY, Seizure
 from ictara.stream import Chunk
-from ictara.stream._cleaner import Cleaner
+from ictara.stream.cleaning import Cleaner
 from support.cleaning import BANANA, clean_whole, joined, patient, rms, samples_of, share_kept
 
 BUSY = {"blinks_per_minute": 25.0, "muscle_per_minute": 15.0, "glances_per_minute": 6.0}

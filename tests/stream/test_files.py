@@ -12,13 +12,12 @@ import pytest
 
 from ictara.algorithms import InputError
 from ictara.app import main
-from ictara.sinks._edf import EdfWriter
-from ictara.stream import Channel, Layout
-from ictara.stream._channels import ChannelSettings
-from ictara.stream._chunk import LOWEST_RATE_HZ
-from ictara.stream._cleaner import check_size
-from ictara.stream.files import open_recording
-from ictara.stream.files._recording import Annotation, Gap
+from ictara.stream import Channel, ChannelSettings, Layout
+from ictara.stream.chunk import LOWEST_RATE_HZ
+from ictara.stream.cleaning import check_size
+from ictara.stream.files import Gap, open_recording
+from ictara.stream.files.edf import EdfWriter
+from ictara.stream.files.recording import Annotation
 from support.damage import PARSERS, fuzz
 
 DATA = np.random.default_rng(0).normal(0, 900, (2, 600)).round(2)

@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 
 from ictara.algorithms import InputError
-from ictara.stream import Chunk
-from ictara.stream._cleaner import Cleaner
-from ictara.stream._conditioning import Conditioner, Decimator
-from ictara.stream._settings import CleaningSettings, Denoiser
+from ictara.stream import Chunk, CleaningSettings
+from ictara.stream.cleaning import Cleaner, Conditioner, Decimator
+from ictara.stream.settings import Denoiser
 from support.cleaning import joined, patient, rms, samples_of
 
 LABELS = ("Fp1", "Fp2", "F3", "F4", "T7", "T8", "O1", "O2")

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from ictara.algorithms import InputError
-from ictara.stream.files import open_recording
-from ictara.stream.files._recording import Gap
+from ictara.stream.files import Gap, open_recording
 
 REFUSED = {"edf/annotations_only.edf": "annotations only", "xdf/empty_streams.xdf": "no streams of type EEG"}
 TRIGGERS = {"DIG DTRIG", "Trig"}  # the table counts these as EEG

@@ -2,10 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from ictara.stream._timeline import Timeline
+from ictara.stream.lsl.timeline import Timeline
 
 RATE_HZ = 250
 NOW_S = 5000.0

@@ -10,7 +10,7 @@ import time
 
 import paho.mqtt.client as paho
 
-from ictara.sinks._broker import free_port
+from ictara.sinks.mqtt.broker import free_port
 
 MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([os.environ["PATH"], "/usr/sbin", "/usr/local/sbin"]))
 EMBEDDED = """

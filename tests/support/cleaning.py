@@ -5,9 +5,8 @@ import functools
 import numpy as np
 
 from ictara.evaluation import TEN_TWENTY, Scenario, simulate
-from ictara.stream import Chunk
-from ictara.stream._cleaner import Cleaner
-from ictara.stream._settings import CleaningSettings
+from ictara.stream import Chunk, CleaningSettings
+from ictara.stream.cleaning import Cleaner
 
 _CHAINS = ("Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz")
 BANANA = tuple(f"{a}-{b}" for chain in _CHAINS for a, b in zip(chain.split(), chain.split()[1:], strict=False))

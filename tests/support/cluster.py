@@ -7,7 +7,7 @@ import sys
 import psutil
 import trustme
 
-from ictara.sinks._broker import LOOPBACK, free_port
+from ictara.sinks.mqtt.broker import LOOPBACK, free_port
 from support.live import wait_for
 
 # Without a host of its own, each part would ask the system for its route to a public address.

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ictara.algorithms import InputError
-from ictara.sinks._edf import EdfWriter
 from ictara.stream import Channel, Layout
 from ictara.stream.files import open_recording
+from ictara.stream.files.edf import EdfWriter
 
 PARSERS = ("edf", "bdf", "csv", "txt", "lay")
 _TOKENS = [b"0", b"-1", b"nan", b"inf", b"1e308", b"1e-300", b"99999999", b"9" * 30, b"        ", b"+D", b"\xff\xfe"]

@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
-from ictara.app._engine import Engine
-from ictara.app._settings import Settings, updated
 from ictara.evaluation import TEN_TWENTY, Scenario, Seizure, simulate
+from ictara.pipeline import Settings, updated
+from ictara.pipeline.engine import Engine
 from ictara.stream import Channel, Chunk, Layout
 
 

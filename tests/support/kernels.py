@@ -4,10 +4,10 @@ import gc
 
 from numba.core.registry import CPUDispatcher
 
-from ictara.app._engine import Engine
-from ictara.app._rehearsal import rehearse
-from ictara.app._settings import Settings, updated
 from ictara.evaluation import TEN_TWENTY
+from ictara.pipeline import Settings, updated
+from ictara.pipeline.engine import Engine
+from ictara.pipeline.live import warm_up
 from ictara.stream import Channel, Chunk, Layout
 
 
@@ -19,11 +19,11 @@ def loaded():
 
 def loaded_late(cleaning, data):
     settings = updated(Settings(), {"cleaning": cleaning})
-    rehearse(settings)
-    rehearsed = loaded()
+    warm_up(settings)
+    warmed = loaded()
     for channels, rate_hz, size in ((19, 256, 1), (19, 256, 5000), (19, 1000, 77), (1, 256, 16), (2, 64, 8)):
         engine = Engine(Layout(tuple(map(Channel, TEN_TWENTY[:channels])), float(rate_hz)), settings)
         for first in range(0, data.shape[1], size):
             engine.process(Chunk(data[:channels, first : first + size], first + 300 * (first > 4000)))
         engine.finish()
-    return len(rehearsed), loaded() - rehearsed
+    return len(warmed), loaded() - warmed

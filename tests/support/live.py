@@ -12,10 +12,10 @@ import time
 import numpy as np
 import pylsl
 
-from ictara.app._bed import Bed
-from ictara.app._settings import Settings, updated
 from ictara.evaluation import TEN_TWENTY
-from ictara.sinks._sink import Sink
+from ictara.pipeline import Settings, updated
+from ictara.pipeline.live import Bed
+from ictara.sinks import Sink
 
 RATE_HZ = 256
 

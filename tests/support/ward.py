@@ -11,7 +11,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 import numpy as np
 import psutil
 
-from ictara.sinks._broker import free_port
+from ictara.sinks.mqtt.broker import free_port
 from support.cluster import kill_family
 from support.live import RATE_HZ, Amplifier, journal, wait_for
 

@@ -1,0 +1,109 @@
+"""How much a scalp map looks like the eyes, in any reference or bipolar montage."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..electrodes import POSITIONS, derivation_of
+from ..jit import dot, kernel, ramp
+
+# Each eye as a dipatch, in head radii: below and in front of Fp1 and Fp2.
+_EYES = np.array([[-0.27, 0.71, -0.38], [0.27, 0.71, -0.38]])
+_MIN_CHANNELS = 8
+_NEAR_EYES = 0.75
+# A dipatch this deep, in head radii, has as wide a field as a patch of cortex has through the skull.
+_PATCH_RADIUS = 0.4
+_PATCHES = ("Fp1", "Fp2", "AF7", "AF8", "F7", "F8", "FT7", "FT8")
+_ONE_SIDED = (-0.08, -0.02)
+
+
+def _gaze_potentials(position: Floats) -> Floats:
+    """What both eyes put on an electrode as they turn right, forward and up."""
+    offsets = position - _EYES
+    return (offsets / np.linalg.norm(offsets, axis=1, keepdims=True) ** 3).sum(axis=0)
+
+
+def _patch_potentials(position: Floats) -> Floats:
+    """What the cortex under each of the electrodes beside the eyes puts on an electrode."""
+    sites = np.array([POSITIONS[name] for name in _PATCHES])
+    offsets = position - _PATCH_RADIUS * sites
+    return (offsets * sites).sum(axis=1) / np.linalg.norm(offsets, axis=1) ** 3
+
+
+@kernel
+def _traits(seen: Floats, known: Floats, bases: Floats) -> tuple[float, float]:
+    """From the shares of a map that the eyes, a broad source and one patch of cortex explain.
+
+    `bases` are unit rows: the reference's, three of the eyes, three of broad sources, and one of each patch.
+    """
+    total, eyes, broad = 0.0, 0.0, 0.0
+    for row in range(seen.size):
+        total += known[row] * seen[row] * seen[row]
+    for axis in range(3):
+        on_eyes, on_broad = dot(bases[1 + axis], seen), dot(bases[4 + axis], seen)
+        eyes, broad = eyes + on_eyes * on_eyes, broad + on_broad * on_broad
+    reference = dot(bases[0], seen)
+    total = max(total - reference * reference, 1e-9 * total) + 1e-30
+    patch = 0.0
+    for index in range(7, len(bases)):
+        patch = max(patch, abs(dot(bases[index], seen)))
+    eyes, broad, patch = eyes / total, broad / total, patch * patch / total
+    one_sided = ramp(patch - eyes, _ONE_SIDED[0], _ONE_SIDED[1]) * ramp(patch, 0.6, 0.8)
+    return (eyes - 2 * max(broad + 0.1 - eyes, 0.0)) * (1 - one_sided), one_sided
+
+
+@kernel
+def _likeness_of_each(maps: Floats, known: Floats, bases: Floats, likeness: Floats) -> None:
+    for row in range(len(maps)):
+        likeness[row] = _traits(maps[row], known, bases)[0]
+
+
+class EyeField:
+    """`fields` (channels × 3) span the maps of eye movements and blinks. Rows with no position are zero."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        derivations = [derivation_of(label) for label in labels]
+        known = np.array([each is not None for each in derivations], bool)
+        referential = np.array([each is not None and each.second is None for each in derivations], float)
+
+        def montage(potentials: Callable[[Floats], Floats]) -> Floats:
+            rows = np.zeros((len(labels), potentials(POSITIONS["Cz"]).size))
+            for row, each in enumerate(derivations):
+                for sign, name in zip((1, -1), each.electrodes if each else (), strict=False):
+                    rows[row] += sign * potentials(POSITIONS[name])
+            return rows
+
+        near = {
+            name
+            for each in derivations
+            for name in (each.electrodes if each else ())
+            if np.linalg.norm(POSITIONS[name] - _EYES, axis=1).min() < _NEAR_EYES
+        }
+        # A few hits among many labels are chance: BioSemi's C3 is not the 10-20 system's.
+        self.usable = bool(known.sum() >= max(_MIN_CHANNELS, len(labels) / 2) and near)
+        # Only the upper forehead shows how gently spike-and-wave falls off.
+        sites = [POSITIONS[name] for each in derivations for name in (each.electrodes if each else ())]
+        self.sees_forehead = any(y > 0.3 and z > 0.35 for _, y, z in sites)
+        self.fields = montage(_gaze_potentials)
+        # Whatever the reference adds to all its channels says nothing about the source.
+        self._known, reference = known * 1.0, referential / np.sqrt(max(referential.sum(), 1))
+        free = np.diag(self._known) - np.outer(reference, reference)
+        eyes, broad = (np.linalg.qr(free @ fields)[0].T @ free for fields in (self.fields, montage(lambda at: at)))
+        patches = (free @ montage(_patch_potentials)).T
+        patches /= np.linalg.norm(patches, axis=1, keepdims=True) + 1e-30
+        self._bases = np.ascontiguousarray(np.vstack([reference, eyes, broad, patches]))
+
+    def likeness(self, maps: Floats) -> Floats:
+        """For each column, the share that the eyes explain; less where a broad, deep source explains it as well.
+
+        Sleep's slow waves and spike-and-wave are frontal too, but fall off gently, which is how they differ.
+        """
+        likeness = np.zeros(maps.shape[1])
+        if self.usable:
+            _likeness_of_each(np.array(maps.T, float, order="C"), self._known, self._bases, likeness)
+        return likeness
+
+    def traits(self, seen: Floats) -> tuple[float, float]:
+        """One map's likeness, and how surely it is that of cortex beside one eye instead: the eyes move together."""
+        return _traits(seen, self._known, self._bases) if self.usable else (0.0, 0.0)

@@ -1,0 +1,144 @@
+"""The compiled steps of the eye filter. Powers are in units of the background, whose inverse is `precision`."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..jit import add_scaled, dot, kernel, step
+
+DIRECTIONS = 3
+# The eyes are judged on the bins at 0 and 5 Hz, and reach those at 11 and 16 Hz too.
+SLOW_WEIGHTS = np.array([1.0, 0.0, 2.0, 2.0]) / 3
+_BIN_SHARES = np.repeat([1.0, 1.0, 0.7, 0.3], 2)
+_NOISE_MARGIN = 3.0
+_ITERATIONS = 3
+
+
+@step
+def _combine(weights: Floats, rows: Floats, result: Floats) -> None:
+    """`result` becomes the weighted sum of the rows, as far as it is long."""
+    for column in range(result.size):
+        result[column] = 0.0
+    for row in range(weights.size):
+        for column in range(result.size):
+            result[column] += weights[row] * rows[row, column]
+
+
+@kernel
+def orthonormalise(maps: Floats, precision: Floats, filters: Floats) -> None:
+    """Gram-Schmidt, in place, so that each filter passes its own map, no other, and background of unit power."""
+    for index in range(len(maps)):
+        for earlier in range(index):
+            add_scaled(maps[index], -dot(filters[earlier], maps[index]), maps[earlier])
+        _combine(maps[index], precision, filters[index])
+        scale = 1 / math.sqrt(abs(dot(filters[index], maps[index])) + 1e-200)
+        for column in range(maps.shape[1]):
+            maps[index, column] *= scale
+            filters[index, column] *= scale
+
+
+@kernel
+def iterate_maps(maps: Floats, filters: Floats, eyes: Floats, precision: Floats) -> None:
+    """Turn the last maps towards the leading eigenvectors of `eyes` against the background."""
+    for _ in range(_ITERATIONS):
+        orthonormalise(maps, precision, filters)
+        for index in range(len(maps)):
+            _combine(filters[index], eyes, maps[index])
+    orthonormalise(maps, precision, filters)
+
+
+@kernel
+def listen(spectrum: Floats, precision: Floats, probes: Floats, heard: Floats) -> tuple[float, float]:
+    """The frame's slow power, in all and in the eyes' fields. What each probe hears goes into `heard`."""
+    energy, loudness = 0.0, 0.0
+    column, weighted = np.empty(len(spectrum)), np.empty(len(spectrum))
+    for index in range(SLOW_WEIGHTS.size):
+        for row in range(column.size):
+            column[row] = spectrum[row, index] * math.sqrt(SLOW_WEIGHTS[index])
+        _combine(column, precision, weighted)
+        energy += dot(column, weighted)
+        for probe in range(len(probes)):
+            heard[probe, index] = dot(probes[probe], column)
+            loudness += heard[probe, index] * heard[probe, index]
+    return energy, loudness
+
+
+@kernel
+def loudest(spectrum: Floats, probes: Floats, heard: Floats, seen_map: Floats, seen_filter: Floats) -> float:
+    """The power of the strongest source that the probes hear, by power iteration, with its map and its filter."""
+    mix, phase, power = np.empty(len(heard)), np.empty(heard.shape[1]), 0.0
+    for probe in range(len(heard)):
+        mix[probe] = dot(heard[probe], heard[probe])
+    for _ in range(8):
+        _combine(mix, heard, phase)
+        scale = 1 / math.sqrt(dot(phase, phase) + 1e-200)
+        for index in range(phase.size):
+            phase[index] *= scale
+        for probe in range(len(heard)):
+            mix[probe] = dot(heard[probe], phase)
+        power = dot(mix, mix)
+    _combine(mix, probes, seen_filter)
+    for index in range(phase.size):
+        phase[index] *= math.sqrt(3 * SLOW_WEIGHTS[index])
+    for row in range(seen_map.size):
+        seen_map[row] = dot(phase, spectrum[row])
+    return power
+
+
+@kernel
+def source_traits(
+    weights: Floats, spectrum: Floats, recent: Floats, stride: int, limiter: Floats, shortest_period: int
+) -> tuple[float, float]:
+    """The source's power at 16 Hz over that below 8 Hz, and its highest autocorrelation at a rhythm's period."""
+    bins = np.empty(8)
+    _combine(weights, spectrum, bins)
+    sharpness = dot(bins[6:], bins[6:]) / (dot(bins[:4], bins[:4]) + 1e-200)
+
+    count = limiter.shape[1]
+    whole, source, plain = np.zeros(recent.shape[1], np.float32), np.empty(count), np.empty(count)
+    for row in range(weights.size):
+        add_scaled(whole, np.float32(weights[row]), recent[row])
+    mean = 0.0
+    for index in range(count):
+        source[index] = 0.0
+        for offset in range(stride):
+            source[index] += whole[whole.size - 1 - index * stride - offset]
+        mean += source[index] / count
+    for index in range(count):
+        source[index] -= mean
+    for lag in range(count):
+        plain[lag] = dot(source[lag:], source)
+    # Three equal waves repeat themselves by two thirds; a double blink by half at most.
+    highest, has_dipped = 0.0, False
+    for lag in range(len(limiter)):
+        correlation = dot(limiter[lag], plain)
+        has_dipped |= correlation < 0
+        if has_dipped and lag >= shortest_period:
+            highest = max(highest, correlation)
+    return sharpness, highest / (dot(limiter[0], plain) + 1e-200)
+
+
+@kernel
+def remove(
+    eyes: Floats, spectrum: Floats, filters: Floats, maps: Floats, trust: Floats, evidence: float, energy: float
+) -> float:
+    """Add the eyes' part of the spectrum to `eyes`. Returns the largest share that a direction loses."""
+    bins, powers = np.empty((len(filters), _BIN_SHARES.size)), np.empty(len(filters))
+    for index in range(len(filters)):
+        _combine(filters[index], spectrum, bins[index])
+        powers[index] = 1e-12
+        for column in range(SLOW_WEIGHTS.size):
+            powers[index] += SLOW_WEIGHTS[column] * bins[index, column] * bins[index, column]
+        energy -= powers[index]
+    # Whatever else is large in this frame leaks into the eyes' directions as well.
+    noise, largest = max(1.0, energy / (len(spectrum) - len(filters))), 0.0
+    for index in range(len(filters)):
+        gain = max(1 - _NOISE_MARGIN * noise / powers[index], 0.0) * trust[index] * evidence
+        largest = max(largest, gain)
+        for column in range(_BIN_SHARES.size):
+            bins[index, column] *= gain * _BIN_SHARES[column]
+        for row in range(len(eyes)):
+            for column in range(_BIN_SHARES.size):
+                eyes[row, column] += maps[index, row] * bins[index, column]
+    return largest

@@ -1,0 +1,148 @@
+"""Muscle, by band and by moment: a spatial Wiener filter that learns both sides from the last seconds.
+
+The brain shows its fields at 4 to 13 Hz, where muscle is weak, and muscle shows its own above 34 Hz, where the
+brain is weak. One rotation makes both diagonal. Each bin of each direction then loses the share that is muscle.
+"""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..jit import kernel
+from ..linalg import SEEN_S, RunningCovariance, blend_products, eigen, inverse_root, next_share
+from .framing import Framing
+from .ridges import Ridges
+
+_MUSCLE_BAND_HZ = (34.0, 95.0)
+_FULL_BAND_COLUMNS = 22
+_MUSCLE_MEMORY_S = 0.4
+_BRAIN_MEMORY_S = 8.0
+_BRAIN_WEIGHTS = np.repeat([0.0, 0.3, 0.7], 2)
+_SETTLING_S = 0.5
+# The brain's own power above 34 Hz, as a share of that at 10 Hz. Only what exceeds it counts as muscle.
+_BRAIN_ABOVE_BAND = 0.032
+_BRAIN_SLOPE, _SPIKE_SLOPE = 2.8, 2.0
+_FAINT_MUSCLE = 0.2  # against the brain: less than this is left in above the band
+_MUSCLE_SHRINKAGE = 0.05
+_BRAIN_LOADING = 0.02
+# A frame this far above the brain's usual power, in one direction, holds a spike.
+_TRANSIENT_RATIO = 4.0
+# The rotation is renewed this often, and as soon as muscle or brain has grown this much in one direction.
+_REFRESH_S = 0.5
+_GROWTH = 1.35
+# Rows of the powers that are kept for each direction.
+_MUSCLE, _BRAIN, _MUSCLE_AT_REFRESH = 0, 1, 2
+
+
+def _muscle_spectrum(hz: Floats) -> Floats:
+    """Scalp muscle, relative to its mean over the muscle band."""
+    return 1.7 / (1 + (17.5 / np.maximum(hz, 0.1)) ** 4) / (1 + (np.minimum(hz, 100) / 75) ** 4)
+
+
+def _spectra(hz: Floats) -> Floats:
+    """The shapes of muscle, background and a spike. The last two are 1 at the frame's third bin."""
+    falling = 10.5 / np.maximum(hz, 5)
+    return np.array([_muscle_spectrum(hz), falling**_BRAIN_SLOPE, falling**_SPIKE_SLOPE], np.float32)
+
+
+@kernel
+def _learn(
+    spectrum: Floats,
+    directions: Floats,
+    weights: Floats,
+    covariances: tuple[Floats, Floats],
+    memories: tuple[Floats, Floats],
+    powers: Floats,
+) -> bool:
+    """Update muscle's and the brain's covariance, and each direction's powers. True if the rotation is out of date."""
+    muscle_share, brain_share = next_share(memories[0], 1.0), next_share(memories[1], 1.0)
+    blend_products(covariances[0], spectrum, weights, 1.0, muscle_share)
+    blend_products(covariances[1], spectrum, _BRAIN_WEIGHTS, 1.0, brain_share)
+    grown = False
+    for row in range(len(directions)):
+        muscle = brain = 0.0
+        for column in range(weights.size):
+            muscle += weights[column] * directions[row, column] * directions[row, column]
+        for column in range(_BRAIN_WEIGHTS.size):
+            brain += _BRAIN_WEIGHTS[column] * directions[row, column] * directions[row, column]
+        powers[_MUSCLE, row] += muscle_share * (muscle - powers[_MUSCLE, row])
+        powers[_BRAIN, row] += brain_share * (brain - powers[_BRAIN, row])
+        grown |= powers[_MUSCLE, row] > _GROWTH * (powers[_MUSCLE_AT_REFRESH, row] + _BRAIN_ABOVE_BAND)
+        grown |= powers[_BRAIN, row] > _GROWTH
+    return grown
+
+
+@kernel
+def _keep_muscle(directions: Floats, powers: Floats, spectra: Floats, exposed: Floats, top: int) -> None:
+    """Scale each bin of each direction, in place, to the share of it that is muscle.
+
+    No field is learned from column `top` on, and a filter would spread what is there, such as an amplifier's
+    impedance tone, to other channels. So all directions lose the same share: that of the one with most muscle.
+    """
+    most = 0.0
+    for row in range(len(directions)):
+        muscle, brain = powers[_MUSCLE, row], powers[_BRAIN, row]
+        excess = max(muscle - _BRAIN_ABOVE_BAND * brain, 0.0)
+        # Strong muscle reaches down into the band where the brain was measured.
+        usual = max(brain - 0.2 * muscle, 0.2 * brain)
+        heard = directions[row, 4] * directions[row, 4] + directions[row, 5] * directions[row, 5]
+        spike = max(heard - _TRANSIENT_RATIO * (usual + excess * spectra[0, 4]), 0.0)
+        most = max(most, excess / usual)
+        excess_ratio, spike_ratio = np.float32(excess / usual), np.float32(spike / usual)
+        for column in range(top):
+            part = excess_ratio * spectra[0, column]
+            whole = part + spectra[1, column] + spike_ratio * spectra[2, column]
+            directions[row, column] *= exposed[column] * part / whole
+    shares = np.empty(directions.shape[1] - top, np.float32)
+    for column in range(shares.size):
+        shares[column] = most * spectra[0, top + column] / (most * spectra[0, top + column] + _FAINT_MUSCLE)
+    for row in range(len(directions)):
+        unlearned = directions[row, top:]
+        for column in range(shares.size):
+            unlearned[column] *= shares[column]
+
+
+class MuscleFilter:
+    """`estimate` is called once a hop, with the newest frame and at least `history` samples that end with it."""
+
+    def __init__(self, channels: int, framing: Framing) -> None:
+        band = framing.columns(*_MUSCLE_BAND_HZ)
+        weights = np.zeros(band.stop)
+        weights[band] = 2 / max(1, band.stop - band.start)
+        self._band_weights = weights.copy()
+        self._top = framing.columns(0, _MUSCLE_BAND_HZ[1] + 5).stop
+        self._usable = bool(weights.any())
+        self._muscle = RunningCovariance(channels, weights, _MUSCLE_MEMORY_S, framing.hop_s)
+        self._brain = RunningCovariance(channels, _BRAIN_WEIGHTS, _BRAIN_MEMORY_S, framing.hop_s)
+        self._shrinkage = np.where(np.eye(channels), 1.0, 1 - min(0.5, _MUSCLE_SHRINKAGE * max(1.0, channels / 19)))
+        self._spectra = _spectra(np.repeat(framing.hz, 2))
+        self._ridges = Ridges(channels, framing, _spectra, min(1.0, (band.stop - band.start) / _FULL_BAND_COLUMNS))
+        self._refresh_hops, self._hops_left = framing.hops(_REFRESH_S), 0
+        self._filters = self._maps = np.zeros((channels, channels), np.float32)
+        self._powers = np.ones((3, channels))
+        self.history = self._ridges.history
+
+    def estimate(self, spectrum: Floats, recent: Floats) -> Floats | None:
+        """The muscle in this frame's spectrum, or None where there is none."""
+        muscle, brain, directions = self._muscle, self._brain, self._filters.dot(spectrum)
+        covariances, memories = (muscle.value, brain.value), (muscle.memory, brain.memory)
+        has_grown = _learn(spectrum, directions, muscle.weights, covariances, memories, self._powers)
+        if brain.memory[SEEN_S] < _SETTLING_S or not self._usable:
+            return None
+        self._hops_left -= 1
+        if has_grown or self._hops_left <= 0:
+            self._refresh()
+            directions = self._filters.dot(spectrum)
+        exposed = self._ridges.exposed
+        if self._ridges.update(recent, self._filters, self._powers):
+            # A ridge must not count as muscle, or it would raise the level that it has to stand out from.
+            muscle.weights = self._band_weights * exposed[: self._band_weights.size]
+        _keep_muscle(directions, self._powers, self._spectra, exposed, self._top)
+        return self._maps.dot(directions)
+
+    def _refresh(self) -> None:
+        brain = self._brain.loaded(_BRAIN_LOADING)
+        root = inverse_root(brain)
+        ratios, filters = eigen(root.dot(self._muscle.value * self._shrinkage).dot(root.T), root)
+        self._filters, self._maps = filters.astype(np.float32), brain.dot(filters.T).astype(np.float32)
+        self._powers[_MUSCLE] = self._powers[_MUSCLE_AT_REFRESH] = ratios
+        self._powers[_BRAIN], self._hops_left = 1.0, self._refresh_hops

@@ -1,0 +1,5 @@
+"""P-SAUD, SAUD and DelLR: sources one at a time."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,155 @@
+"""P-SAUD, SAUD and DelLR: sources one at a time, stopping after those that matter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..jit import aligned_empty
+from ..linalg import Request, Separation, Whitening, centred_moments, eigen, lag_in_samples, whitening_along
+from .sweeps import aim, climb_angles, sweep_pairs
+
+LAG_S = 0.012
+ALPHA = 3.0
+# Sweeps from the last window's maps drift towards pure kurtosis, which a larger penalty offsets.
+WARM_ALPHA = 16.0
+COLD_SWEEPS = 20
+WARM_SWEEPS = 1
+DELLR_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Window:
+    """Float32 samples, with their mean, their covariance and their symmetric covariance at the lag."""
+
+    samples: Floats
+    mean: Floats
+    covariance: Floats
+    lagged: Floats
+
+    @classmethod
+    def of(cls, signals: Floats, lag: int) -> "Window":
+        narrow, covariance, lagged = centred_moments(signals, lag)
+        return cls(narrow, np.zeros(len(signals)), covariance, lagged)
+
+
+def deflate(
+    window: Window,
+    count: int | None,
+    plan: Floats | int,
+    start: str | Floats,
+    max_rank: int | None = None,
+    newest: int = 0,
+) -> Separation:
+    """`plan` is the relative penalty of each sweep or, for DelLR, the most steps. The sources are float32.
+
+    With `newest`, the last source is not deflated but is the one that has grown most in that many last samples.
+    """
+    whitening = whitening_along(*eigen(window.covariance), max_rank)
+    whitener, rank = whitening.whitener, whitening.rank
+    count = min(count or rank, rank)
+    deflated = count - 1 if newest and 1 < count < rank else count
+    lagged = whitener.dot(window.lagged).dot(whitener.T)
+    targets = _targets(start, whitening)[:deflated]
+    if isinstance(start, str) and start == "identity":
+        rotation = np.eye(rank)
+    else:
+        autocorrelations, rotation = eigen(lagged)
+        lagged = np.diag(autocorrelations)
+    if isinstance(plan, int):
+        if len(targets):
+            rotation = np.ascontiguousarray(np.linalg.qr(targets.T, "complete")[0].T)
+        white, means = _project(window, whitener)
+        white -= means[:, None]
+        iterations, converged = climb_angles(white, rotation, deflated, plan)
+        white = rotation.astype(np.float32) @ white
+    else:
+        aim(lagged, rotation, targets)
+        white, means = _project(window, rotation.dot(whitener))
+        iterations, converged = sweep_pairs(white, means, lagged, rotation, deflated, plan)
+    if deflated < count:
+        shares = _grown_most(white[deflated:, -newest:])
+        white[deflated] = shares.astype(np.float32).dot(white[deflated:])
+        rotation[deflated] = shares.dot(rotation[deflated:])
+    rows = rotation[:count]
+    return Separation(white[:count], whitening.dewhitener.dot(rows.T), rows.dot(whitener), converged, iterations)
+
+
+def _grown_most(white: Floats) -> Floats:
+    """The direction with most power that lasts for 3 samples, which muscle's does not."""
+    lagged = white[:, 3:] @ white[:, :-3].T
+    return eigen(lagged + lagged.T)[1][0]
+
+
+def _project(window: Window, filters: Floats) -> tuple[Floats, Floats]:
+    """The filters' outputs and their means, in float32."""
+    projected = aligned_empty(len(filters), window.samples.shape[1], np.float32)
+    np.matmul(filters.astype(np.float32), window.samples, out=projected)
+    return projected, filters.dot(window.mean).astype(np.float32)
+
+
+def _targets(start: str | Floats, whitening: Whitening) -> Floats:
+    """Earlier scalp maps in the new whitened space. Whitening changes with the window, so old angles mean nothing."""
+    channels = len(whitening.dewhitener)
+    if isinstance(start, str):
+        if start not in ("cca", "identity"):
+            raise InputError(f"start must be 'cca', 'identity' or an earlier mixing matrix, not {start!r}.")
+        return np.empty((0, whitening.rank))
+    if np.ndim(start) != 2 or len(start) != channels or not np.isfinite(start).all():
+        raise InputError(f"start must be a finite mixing matrix with {channels} rows, one for each channel.")
+    return np.dot(np.transpose(start), whitening.whitener.T)[: whitening.rank]
+
+
+def _separate(
+    signals: Floats, request: Request, lag_s: float | None, plan: Floats | int, start: str | Floats
+) -> Separation:
+    window = Window.of(signals, lag_in_samples(lag_s, request.rate_hz, signals.shape[1]))
+    if window.covariance.any() and not 1e-60 < window.covariance.max() < 1e60:
+        raise InputError("The data is too large or too small for single precision. Scale it to microvolts.")
+    found = deflate(window, request.n_components, plan, start)
+    sources = found.unmixing @ signals
+    sources -= sources.mean(axis=1, keepdims=True)
+    return Separation(sources, found.mixing, found.unmixing, found.converged, found.iterations)
+
+
+def _checked_sweeps(sweeps: int) -> int:
+    if not isinstance(sweeps, int | np.integer) or sweeps < 1:
+        raise InputError(f"sweeps must be a whole number from 1 up, not {sweeps!r}.")
+    return int(sweeps)
+
+
+def psaud(
+    signals: Floats,
+    request: Request,
+    *,
+    lag_s: float | None = LAG_S,
+    alpha: tuple[float, float] | None = None,
+    sweeps: int | None = None,
+    start: str | Floats = "cca",
+) -> Separation:
+    """Penalised semi-algebraic unitary deflation (Becker and others): autocorrelated sources come first.
+
+    The relative penalty falls from `alpha[0]` to `alpha[1]` over the sweeps. `start` is "cca", "identity",
+    or the mixing matrix of an earlier window. The paper has `lag_s=None, alpha=(4, 0), sweeps=20, start="identity"`.
+    A source stops early once a sweep hardly changes it; `converged` says whether every source did.
+    """
+    if sweeps is None:
+        sweeps = COLD_SWEEPS if isinstance(start, str) else WARM_SWEEPS
+    if alpha is None:
+        alpha = (ALPHA, ALPHA) if isinstance(start, str) else (WARM_ALPHA, WARM_ALPHA)
+    if np.shape(alpha) != (2,) or not all(0 <= value < np.inf for value in alpha):
+        raise InputError(f"alpha must be two numbers from 0 up, the first and the last penalty, not {alpha!r}.")
+    return _separate(signals, request, lag_s, np.linspace(*alpha, _checked_sweeps(sweeps) + 1)[1:].copy(), start)
+
+
+def saud(signals: Floats, request: Request, *, sweeps: int = 20, start: str | Floats = "identity") -> Separation:
+    """P-SAUD with no penalty: sources come in no useful order."""
+    return _separate(signals, request, None, np.zeros(_checked_sweeps(sweeps)), start)
+
+
+def dellr(
+    signals: Floats, request: Request, *, sweeps: int = DELLR_STEPS, start: str | Floats = "identity"
+) -> Separation:
+    """Delfosse and Loubaton's deflation, on the whole window: at most `sweeps` gradient steps a source."""
+    return _separate(signals, request, None, _checked_sweeps(sweeps), start)

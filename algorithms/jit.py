@@ -1,0 +1,82 @@
+"""How every numerical kernel is compiled, and the small steps that many share."""
+
+import functools
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from .arrays import Floats, Real
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+# Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning.
+OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_step_files: dict[int, str] = {}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile once, keep on disk, and release the GIL."""
+    # numba notices a change to the kernel's own file only, so its steps and numbers go into its name on disk.
+    seen = list(function.__globals__.values())
+    files = {__file__, function.__code__.co_filename, *(_step_files.get(id(each), __file__) for each in seen)}
+    numbers = repr([each for each in seen if isinstance(each, int | float)]).encode()
+    function.__qualname__ += f"_{zlib.crc32(numbers) + sum(map(_checksum, files)):x}"
+    return cast(_Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
+
+
+def step(function: _Function) -> _Function:
+    """A part of kernels, which is compiled into each. Called from Python, it stays plain Python."""
+    _step_files[id(function)] = function.__code__.co_filename
+    return cast(_Function, register_jitable(**OPTIONS)(function))
+
+
+@functools.cache
+def _checksum(file: str) -> int:
+    return zlib.crc32(Path(file).read_bytes())
+
+
+@step
+def ramp(value: float, low: float, high: float) -> float:
+    """0 up to `low`, 1 from `high`, and a straight line between: a threshold that makes no step."""
+    return 0.0 if value <= low else 1.0 if value >= high else (value - low) / (high - low)
+
+
+@step
+def dot(first: Floats, second: Floats) -> float:
+    """numba's own needs BLAS, and is slow to compile."""
+    total = 0.0
+    for index in range(first.size):
+        total += first[index] * second[index]
+    return total
+
+
+@step
+def add_scaled(total: Floats, factor: Real, part: Floats) -> None:
+    for index in range(total.size):
+        total[index] += factor * part[index]
+
+
+@step
+def rotate(first: Floats, second: Floats, cos: Real, sin: Real) -> None:
+    for index in range(first.size):
+        one, other = first[index], second[index]
+        first[index], second[index] = cos * one + sin * other, cos * other - sin * one
+
+
+@kernel
+def _bytes_to_cache_line(space: Floats) -> int:
+    return (64 - np.int64(space.ctypes.data) % 64) % 64  # pyright: ignore[reportReturnType]
+
+
+def aligned_empty(rows: int, columns: int, dtype: type[np.floating[Any]]) -> Floats:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    space: Any = np.empty(rows * columns * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray((rows, columns), dtype, space, _bytes_to_cache_line(space))

@@ -1,0 +1,5 @@
+"""Covariances, whitening and eigenvectors, and the form of an unmixing."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,31 @@
+from .canonical import (
+    autocorrelation_rotation as autocorrelation_rotation,
+    cca as cca,
+    lag_in_samples as lag_in_samples,
+    lagged_covariance as lagged_covariance,
+)
+from .eigenvectors import eigen as eigen, inverse_root as inverse_root
+from .joint_diagonalisation import diagonalise as diagonalise
+from .moments import centred_moments as centred_moments
+from .running import (
+    SEEN_S as SEEN_S,
+    RunningCovariance as RunningCovariance,
+    blend_products as blend_products,
+    new_memory as new_memory,
+    next_share as next_share,
+)
+from .unmixing import (
+    Fit as Fit,
+    Request as Request,
+    Separation as Separation,
+    nearest_rotation as nearest_rotation,
+    random_rotation as random_rotation,
+    require_memory as require_memory,
+    separation_of as separation_of,
+)
+from .whitening import (
+    Whitening as Whitening,
+    whiten as whiten,
+    whitening_along as whitening_along,
+    whitening_of as whitening_of,
+)

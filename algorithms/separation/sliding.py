@@ -1,0 +1,150 @@
+"""Separation of a window that slides: covariances are updated, and each fit starts from the last one's maps."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..arrays import Floats
+from ..deflation import COLD_SWEEPS, DELLR_STEPS, WARM_ALPHA, WARM_SWEEPS, Window, deflate
+from ..jit import kernel
+from ..linalg import Separation
+from .registry import separate
+
+# The cleaner and the detector were tuned with these, not with the defaults of `separate`.
+SLIDING_LAG_S = 0.022
+_COLD_ALPHA = 8.0
+_WARM_DELLR_STEPS = 15
+# Two filters are the same component if their outputs on the new window correlate this well.
+_SAME_COMPONENT = 0.6
+
+
+@kernel
+def _pair_up(block: Floats, before: Floats, lag: int, partners: Floats) -> None:
+    """The block's rows, the same rows a lag earlier, and a row of ones."""
+    channels, count = block.shape
+    for row in range(channels):
+        earlier = partners[channels + row, lag:]
+        for t in range(count):
+            partners[row, t] = block[row, t]
+        for t in range(count - lag):
+            earlier[t] = block[row, t]
+        for t in range(lag):
+            partners[channels + row, t] = before[row, t - lag]
+    for t in range(count):
+        partners[2 * channels, t] = 1.0
+
+
+@kernel
+def _window_moments(sums: Floats, samples: Floats, gone: Floats, lag: int, mean: Floats, moments: Floats) -> None:
+    """The mean, the covariance and the symmetric lagged covariance, from the blocks' sums, which it changes."""
+    channels, count = samples.shape
+    for row in range(channels):
+        # The oldest block loses its pairs with the one that has gone.
+        for other in range(channels):
+            for t in range(lag):
+                sums[row, channels + other] -= np.float64(samples[row, t]) * gone[other, t - lag]
+    paired = np.empty(channels)
+    for row in range(channels):
+        mean[row] = sums[row, 2 * channels] / count
+        # The pairs leave out `lag` samples at either end, so their own mean differs from the window's.
+        paired[row] = (count + lag) * mean[row]
+        for t in range(-lag, lag):
+            paired[row] -= samples[row, t]
+    for row in range(channels):
+        for other in range(channels):
+            moments[0, row, other] = sums[row, other] / count - mean[row] * mean[other]
+            both_ways = sums[row, channels + other] + sums[other, channels + row]
+            centred = both_ways - mean[row] * paired[other] - mean[other] * paired[row]
+            moments[1, row, other] = centred / (2 * (count - lag))
+
+
+class SlidingWindow:
+    """The last `hops` blocks of a signal. Each block's products are computed once, as it arrives."""
+
+    def __init__(self, hops: int, lag: int) -> None:
+        self._blocks: deque[Floats] = deque(maxlen=hops)
+        self._hops, self._lag, self._pushed = hops, lag, 0
+        # For each block, its products with itself and with itself a lag earlier, and its sum as a last column.
+        self._sums = self._gone = np.empty(0)
+
+    def __len__(self) -> int:
+        return len(self._blocks)
+
+    def push(self, block: Floats) -> None:
+        """`block` is channels × samples, longer than the lag."""
+        narrow, channels = block.astype(np.float32, order="C"), len(block)
+        if not self._pushed:
+            self._sums, self._gone = np.zeros((self._hops, channels, 2 * channels + 1)), np.zeros_like(narrow)
+        partners = np.empty((2 * channels + 1, block.shape[1]))
+        _pair_up(narrow, self._blocks[-1] if self._blocks else self._gone, self._lag, partners)
+        partners[:channels].dot(partners.T, self._sums[self._pushed % self._hops])
+        if len(self._blocks) == self._hops:
+            self._gone = self._blocks[0]
+        self._blocks.append(narrow)
+        self._pushed += 1
+
+    def window(self, rows: Sequence[int] | None = None) -> Window:
+        """A copy, of those rows only, that later pushes leave alone."""
+        samples = np.concatenate(self._blocks, axis=1)
+        channels = len(samples)
+        mean, moments = np.empty(channels), np.empty((2, channels, channels))
+        _window_moments(self._sums.sum(axis=0), samples, self._gone, self._lag, mean, moments)
+        covariance, lagged = moments[0], moments[1]
+        if rows is None or len(rows) == channels:
+            return Window(samples, mean, covariance, lagged)
+        square = np.ix_(rows, rows)
+        return Window(samples[list(rows)], mean[list(rows)], covariance[square], lagged[square])
+
+
+class ComponentFollower:
+    """Separates one window after another. A component keeps its number and its sign for as long as it lasts."""
+
+    def __init__(
+        self, method: str, count: int | None, rate_hz: float, max_rank: int | None = None, newest_s: float = 0.0
+    ) -> None:
+        """With `newest_s`, a deflation keeps its last place for what has just begun, and is too brief to lead yet."""
+        self._newest = round(newest_s * rate_hz)
+        self._method, self._count, self._rate_hz, self._max_rank = method, count, rate_hz, max_rank
+        self._numbers = itertools.count(1)
+        self._last: tuple[Separation, list[int]] | None = None
+
+    def forget(self) -> None:
+        self._last = None
+
+    def fit(self, window: Window) -> tuple[Separation, list[int]]:
+        """The components, and the number of each."""
+        found = self._separate(window)
+        numbers, signs = [0] * len(found.unmixing), np.ones(len(found.unmixing), np.float32)
+        if self._last is not None:
+            last, last_numbers = self._last
+            fields = last.unmixing.dot(window.covariance)
+            correlation = fields.dot(found.unmixing.T) / np.sqrt(np.vecdot(fields, last.unmixing) + 1e-30)[:, None]
+            olds, news = linear_sum_assignment(np.abs(correlation), maximize=True)
+            for old, new, likeness in zip(olds.tolist(), news.tolist(), correlation[olds, news].tolist(), strict=True):
+                if abs(likeness) >= _SAME_COMPONENT:
+                    numbers[new], signs[new] = last_numbers[old], math.copysign(1, likeness)
+            for rows in (found.sources, found.mixing.T, found.unmixing):
+                rows *= signs[:, None]
+        self._last = found, [number or next(self._numbers) for number in numbers]
+        return self._last
+
+    def _separate(self, window: Window) -> Separation:
+        cold = self._last is None
+        start = "cca" if self._last is None else self._last[0].mixing
+        if self._method == "dellr":
+            return deflate(
+                window, self._count, DELLR_STEPS if cold else _WARM_DELLR_STEPS, start, self._max_rank, self._newest
+            )
+        if self._method in ("psaud", "saud"):
+            alphas = np.full(COLD_SWEEPS, _COLD_ALPHA) if cold else np.full(WARM_SWEEPS, WARM_ALPHA)
+            return deflate(window, self._count, alphas * (self._method == "psaud"), start, self._max_rank, self._newest)
+        # Other methods give sources in no order, so take them all and keep the most autocorrelated.
+        found = separate(window.samples, self._method, self._max_rank, rate_hz=self._rate_hz)
+        order = np.argsort(-((found.unmixing @ window.lagged) * found.unmixing).sum(axis=1))[: self._count]
+        return Separation(
+            found.sources[order], found.mixing[:, order], found.unmixing[order], found.converged, found.iterations
+        )

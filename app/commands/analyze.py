@@ -1,0 +1,123 @@
+"""Clean recordings and find their seizures, with the same engine as the live run.
+
+One file's results go in DIR. With several files, a folder or a scheduler, each recording gets a folder in DIR,
+and the same command carries on where it stopped.
+"""
+
+import argparse
+import json
+import os
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .common import DENOISERS, add_config, show_notes, stop_on_signals
+
+if TYPE_CHECKING:
+    from ...pipeline import Settings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", metavar="FILE", nargs="+", help="a recording (EDF, BDF, XDF, text and more), or a folder, BIDS or not"
+    )
+    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="a folder for the results")
+    add_config(parser)
+    parser.add_argument("--denoiser", metavar="NAME", help=DENOISERS)
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", metavar="N", type=_count, help="recordings at a time (default: one a core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use a Dask cluster: tcp://HOST:PORT or tls://HOST:PORT")
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and 0 < int(text) <= 1024):
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 to 1024, not {text!r}")
+    return int(text)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from ...pipeline import load_settings, updated
+
+    settings = updated(load_settings(arguments.config), {"cleaning": {"denoiser": arguments.denoiser}})
+    first, *others = arguments.files
+    is_batch = others or arguments.scheduler is not None or os.path.isdir(first)  # noqa: PTH112 (never raises)
+    (_analyze_many if is_batch else _analyze_one)(arguments, settings)
+
+
+def _analyze_many(arguments: argparse.Namespace, settings: "Settings") -> None:
+    from tqdm import tqdm
+
+    from ...algorithms import InputError
+    from ...stream.lsl import printable
+    from ..batch import REPORT, Outcome, find_inputs, run_batch
+
+    inputs = find_inputs(arguments.files)
+    show_notes(map(printable, inputs.notes))
+
+    def show(file: Path, outcome: Outcome) -> None:
+        name = inputs.recordings.get(file, file)
+        if outcome.problem:
+            bar.write(printable(f"{name} was not analysed. {outcome.problem}"), sys.stderr)
+        elif outcome.state == "done":
+            for note in outcome.notes:
+                bar.write(printable(f"Note on {name}: {note}"), sys.stderr)
+            alarms = f", {outcome.technical_alarms} technical alarm{'s' * (outcome.technical_alarms > 1)}"
+            blind = f", {outcome.unmonitored_s:g} s not monitored" * bool(outcome.unmonitored_s)
+            found = f"{_seizures(outcome.seizures).lower()}{alarms * bool(outcome.technical_alarms)}{blind}"
+            bar.write(printable(f"{name}: {found}"))
+        bar.update(outcome.state != "stopped")
+
+    total = len(inputs.recordings) + len(inputs.refused)
+    shape = "{percentage:3.0f}%|{bar}| {n} of {total} recordings [{elapsed}<{remaining}]"
+    with stop_on_signals() as stopping, tqdm(total=total, bar_format=shape) as bar:
+        where = {"jobs": arguments.jobs, "scheduler": arguments.scheduler}
+        outcomes = run_batch(inputs, arguments.out, settings, stopping, on_outcome=show, **where).values()
+    states = Counter(outcome.state for outcome in outcomes)
+    ready, earlier = states["done"] + states["kept"], f" ({states['kept']} of them earlier)" * bool(states["kept"])
+    found = f" {_seizures(sum(each.seizures for each in outcomes))} found in those, unreviewed." * bool(ready)
+    if blind_s := sum(each.unmonitored_s for each in outcomes):
+        found += f" {blind_s:g} s of them were not monitored."
+    print(f"{ready} of {total} recordings analysed{earlier}.{found} The results are in {arguments.out}")
+    if stopping.is_set():
+        raise KeyboardInterrupt
+    if ready < total:
+        problem = f"{total - ready} of {total} recordings were not analysed. {arguments.out / REPORT} says why."
+        raise InputError(problem) if ready + states["refused"] == total else OSError(problem)
+
+
+def _seizures(count: int) -> str:
+    return f"{count or 'No'} seizure{'s' * (count != 1)}"
+
+
+def _analyze_one(arguments: argparse.Namespace, settings: "Settings") -> None:
+    from tqdm import tqdm
+
+    from ...stream.files import open_recording
+
+    recording = open_recording(arguments.files[0], settings.channels)
+    show_notes(recording.layout.notes)
+    from ...pipeline import analyze
+    from ...pipeline.live import warm_up
+
+    warm_up(settings)  # It compiles on two cores, where the engine would use one.
+    rate_hz = recording.layout.rate_hz
+    shape = "{percentage:3.0f}%|{bar}| {n:.0f} of {total:.0f} s of EEG [{elapsed}<{remaining}]"
+    with (
+        stop_on_signals() as stopping,
+        tqdm(total=recording.samples / rate_hz + 1e-3, bar_format=shape, delay=0.01) as bar,
+    ):
+        name = Path(arguments.files[0]).name
+        tally = analyze(recording, arguments.out, settings, lambda n: bar.update(n / rate_hz), stopping.is_set, name)
+    for seizure in tally.seizures.values():
+        print(f"{seizure.stage.capitalize()} seizure from {seizure.onset_s:.0f} to {seizure.end_s or 0:.0f} s")
+    if problems := tally.kinds["technical_alarm"]:
+        print(f"{problems} technical alarm{'s' * (problems > 1)}: see events.jsonl")
+    summary = json.loads((arguments.out / "summary.json").read_bytes())
+    if blind_s := summary["unmonitored_s"]:
+        print(f"{blind_s:g} of {summary['duration_s']:g} s were not monitored, for gaps or unusable EEG.")
+    if not summary["complete"]:
+        print(f"Only the first {summary['duration_s']:g} s were read.")
+    print(f"{_seizures(len(tally.seizures))} found, unreviewed. The results are in {arguments.out}")
+    if stopping.is_set():
+        raise KeyboardInterrupt

@@ -1,0 +1,153 @@
+"""Write a simulated patient as EDF, with the truth beside it.
+
+FILE.tsv lists the seizures in SzCORE's form, and FILE.json holds the scenario and everything that was planted.
+"""
+
+import argparse
+import dataclasses
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .common import show_notes
+
+if TYPE_CHECKING:
+    from ...evaluation import Seizure, Simulation
+
+_TRUTH_VERSION = 1
+_CHUNK_SAMPLES = 1 << 14
+_SEIZURE_FORM = "ONSET,DURATION[,FOCUS[,KIND]]"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE.edf", help="the recording to write; never overwritten")
+    parser.add_argument("--duration", dest="duration_s", type=float, metavar="S", help="seconds (default: 600)")
+    parser.add_argument("--rate", dest="rate_hz", type=float, metavar="HZ", help="samples a second (default: 256)")
+    parser.add_argument("--labels", metavar="A,B,…", help="channels such as T7 or F7-T7 (default: the 19 of 10-20)")
+    parser.add_argument("--seed", type=int, help="another seed gives another patient (default: 0)")
+    parser.add_argument(
+        "--seizure",
+        action="append",
+        metavar=_SEIZURE_FORM,
+        help="plant a seizure: seconds, an electrode, and focal, absence or convulsive; may be repeated",
+    )
+    parser.add_argument("--sleep", action="store_true", default=None, help="go through sleep and waking")
+    parser.add_argument("--ecg", action="store_true", default=None, help="add an ECG channel")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any other setting, such as spikes_per_minute=6 or mains_uv=10; may be repeated",
+    )
+    start = parser.add_mutually_exclusive_group()
+    start.add_argument("--demo", action="store_true", help="start from the demo's patient, who has seizures and spikes")
+    start.add_argument("--noise", type=Path, metavar="FILE", help="plant the events in this real recording")
+
+
+def _seizure(text: str) -> "Seizure":
+    from ...algorithms import InputError
+    from ...evaluation import Seizure
+
+    parts: list[Any] = [part.strip() for part in text.split(",")]
+    try:
+        onset_s, duration_s = map(float, parts[:2])
+    except ValueError:
+        onset_s = duration_s = None
+    if onset_s is None or duration_s is None or len(parts) > 4:
+        raise InputError(f"--seizure takes {_SEIZURE_FORM}, such as 60,40,T8,focal, not {text!r}.")
+    given = {name: part for name, part in zip(("focus", "kind"), parts[2:], strict=False) if part}
+    return Seizure(onset_s, duration_s, **given)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """One NAME=VALUE, read as the type of that field's default."""
+    from ...algorithms import InputError
+    from ...evaluation import Scenario
+
+    defaults = {field.name: field.default for field in dataclasses.fields(Scenario) if field.name != "seizures"}
+    name, _, value = (part.strip() for part in text.partition("="))
+    if name not in defaults:
+        raise InputError(f"There is no setting {name!r}. Choose from {', '.join(defaults)}.")
+    default = defaults[name]
+    if isinstance(default, tuple):
+        return name, tuple(part.strip() for part in value.split(","))
+    if default is None:
+        return name, value
+    try:
+        if isinstance(default, bool):
+            return name, {"true": True, "false": False}[value.lower()]
+        return name, int(value) if isinstance(default, int) else float(value)
+    except (KeyError, ValueError):
+        raise InputError(f"{name} takes a value like {json.dumps(default)}, not {value!r}.") from None
+
+
+def _simulation(arguments: argparse.Namespace) -> "Simulation":
+    from ...evaluation import Scenario, demo_scenario, scenario_over, simulate
+    from ...stream.files import open_recording
+
+    given = {name: getattr(arguments, name) for name in ("duration_s", "rate_hz", "seed", "sleep", "ecg")}
+    settings = {name: value for name, value in given.items() if value is not None}
+    settings.update(map(_setting, arguments.set))
+    if arguments.labels is not None:
+        settings.update([_setting(f"labels={arguments.labels}")])
+    if arguments.seizure:
+        settings["seizures"] = tuple(map(_seizure, arguments.seizure))
+    if arguments.noise:
+        noise = open_recording(arguments.noise)
+        scenario = scenario_over(noise, **settings)
+        show_notes([*noise.layout.notes, *["The recording's gaps are closed up."] * bool(noise.gaps)])
+        return simulate(scenario, noise)
+    duration_s = settings.get("duration_s", 600.0)
+    start = demo_scenario(duration_s) if arguments.demo else Scenario(duration_s)
+    return simulate(dataclasses.replace(start, **settings))
+
+
+def _events_table(simulation: "Simulation") -> str:
+    from ...sinks import SeizureRecord, szcore_table
+
+    seizures = (SeizureRecord("", seizure.onset_s, seizure.end_s) for seizure in simulation.truth.seizures)
+    return szcore_table(seizures, simulation.scenario.duration_s, None)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from tqdm import tqdm
+
+    from ...algorithms import InputError
+    from ...pipeline import make_folder, writing_to
+    from ...stream.files.edf import SpooledEdf
+
+    path: Path = arguments.file
+    if path.suffix.lower() != ".edf":
+        raise InputError(f"The output is EDF, so its name must end in .edf, unlike {path}.")
+    table, truth = path.with_suffix(".tsv"), path.with_suffix(".json")
+    for target in (path, table, truth):
+        if os.path.lexists(target):
+            raise InputError(f"{target} already exists, and is never overwritten. Move it, or choose another name.")
+    simulation = _simulation(arguments)
+    recording = simulation.recording
+    make_folder(path.parent, "name")
+    with writing_to(path, "name"):
+        truth.touch(exist_ok=False)  # It has the longest name of the three.
+        truth.unlink()
+    progress = tqdm(total=recording.samples, unit=" samples", unit_scale=True, disable=None, delay=1, leave=False)
+    writer = SpooledEdf(path, recording.layout)
+    try:
+        with writer, progress:
+            for chunk in recording.chunks(_CHUNK_SAMPLES):
+                writer.write(chunk.data)
+                progress.update(chunk.samples)
+    except KeyboardInterrupt:
+        path.unlink(missing_ok=True)  # With no truth beside it, a part would pass for a whole.
+        raise
+    document = {
+        "version": _TRUTH_VERSION,
+        "scenario": dataclasses.asdict(simulation.scenario),
+        "noise": arguments.noise and arguments.noise.name,
+        **dataclasses.asdict(simulation.truth),
+    }
+    for target, text in ((table, _events_table(simulation)), (truth, json.dumps(document, indent=1) + "\n")):
+        with target.open("x", encoding="utf-8", newline="") as file:
+            file.write(text)
+    print(f"Wrote {path}, with the truth in {table.name} and {truth.name}.")

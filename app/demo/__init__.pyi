@@ -1,0 +1,1 @@
+from .rig import run_demo as run_demo

@@ -1,0 +1,92 @@
+"""The demo: a simulated amplifier, a bed and a broker, joined by real LSL and MQTT on loopback."""
+
+import asyncio
+import contextlib
+import json
+import os
+import sys
+import tempfile
+import threading
+import webbrowser
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import aiomqtt
+
+from ...algorithms import Floats
+from ...evaluation import demo_scenario, simulate
+from ...pipeline import Settings
+from ...pipeline.live import Bed
+from ...sinks import MqttSettings, Terminal
+from ...sinks.mqtt import Broker, embedded_broker, topic
+from ...stream import SourceSettings
+from ...stream.lsl import Replay
+from ...ui.bedside import attach_page
+
+_LONGEST_S = 3 * 3600.0
+# The first seizure then begins at 18 s, so that its alert comes within a minute even of a start that must compile.
+_SKIPPED_SAMPLES = 7 * 256
+
+
+async def run_demo(
+    stopping: asyncio.Event, settings: Settings, seconds: float | None, out: Path | None, *, opens: bool
+) -> None:
+    """With `opens`, the page is opened in a browser, if there is a display."""
+    stream, terminal, done = f"simulated-patient-{os.getpid()}", Terminal(), threading.Event()
+    loop = asyncio.get_running_loop()
+
+    def amplifier() -> None:
+        try:
+            recording = simulate(replace(demo_scenario(_LONGEST_S), ecg=True)).recording
+            recording.read(0, 1)
+            samples = min(round((seconds or _LONGEST_S) * 256), recording.samples - _SKIPPED_SAMPLES)
+
+            def read(first: int, last: int) -> Floats:
+                return recording.read(first + _SKIPPED_SAMPLES, last + _SKIPPED_SAMPLES)
+
+            replay = Replay(replace(recording, samples=samples, read=read), stream)
+            ready.set()
+            replay.wait_for_reader(done)
+            replay.play(done, linger_s=0.3)
+        finally:
+            ready.set()
+            with contextlib.suppress(RuntimeError):  # The loop has closed.
+                loop.call_soon_threadsafe(stopping.set)
+
+    ready = threading.Event()
+    threading.Thread(target=amplifier, daemon=True).start()
+    async with contextlib.AsyncExitStack() as stack:
+        stack.callback(done.set)
+        folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ictara-demo-")))
+        url = await stack.enter_async_context(embedded_broker())
+        settings, name = replace(settings, source=SourceSettings(stream), mqtt=MqttSettings(url)), settings.bed
+        terminal.say(
+            "A simulated patient with muscle, blinks and spikes. The first seizure begins within half a minute."
+        )
+        terminal.say(f"LSL: {name}-clean, {name}-epileptic, {name}-events. MQTT: {topic(name, '#')} on {url}")
+        listening = asyncio.create_task(_listen(Broker.of(settings.mqtt), name, terminal))
+        stack.callback(listening.cancel)
+        await asyncio.to_thread(ready.wait)
+        bed = Bed(settings, folder, [terminal], admit=True)
+        attach_page(bed, partial(_show, terminal=terminal, opens=opens))
+        await bed.run(stopping)
+
+
+def _show(url: str, terminal: Terminal, *, opens: bool) -> None:
+    terminal.say(f"The bedside page is at {url}")
+    # With no display, `webbrowser` would start a text browser in this very terminal.
+    has_display = sys.platform in ("win32", "darwin") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+    if opens and has_display:
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
+async def _listen(broker: Broker, name: str, terminal: Terminal) -> None:
+    """Subscribe as a nurse's pager would, to show that alerts really cross the broker."""
+    with contextlib.suppress(aiomqtt.MqttError):
+        async with broker.client() as client:
+            await client.subscribe(topic(name, "events"), qos=1)
+            async for message in client.messages:
+                with contextlib.suppress(ValueError, KeyError, TypeError):
+                    if (event := json.loads(message.payload))["kind"] == "seizure":
+                        terminal.say(f"         A subscriber got the seizure alert {event['id']} over MQTT.")

@@ -1,0 +1,23 @@
+"""Imported by the fork server alone. What it loads is shared by every bed and analysis forked from it."""
+
+import gc
+import importlib
+import os
+
+for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(_name, "1")
+
+
+def _load() -> None:
+    from ..pipeline import Settings
+    from ..pipeline.live import warm_up
+
+    for name in ("..pipeline.live.bed", "..ui.bedside.page", ".ward.bed_process", ".ward.heartbeat"):
+        importlib.import_module(name, __package__)
+    warm_up(Settings())
+    # The collector writes to every object that it visits, which would give each child its own copy of the page.
+    gc.collect()
+    gc.freeze()
+
+
+_load()

@@ -1,0 +1,3 @@
+from .plan import load_plan as load_plan
+from .ports import PortRange as PortRange
+from .ward import run_ward as run_ward

@@ -1,0 +1,91 @@
+"""A bed in a process of its own. It runs only while its supervisor lives and its lease lasts.
+
+The supervisor sends the lease's end once a second, or None for a stop. The bed answers None while it is well,
+and sends a text before it gives up.
+"""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from ...algorithms import InputError
+from ...pipeline import Settings
+
+# A bed is dead this long after its lease, whatever it was doing, so another may then take its place.
+GRACE_S = 4.0
+CLOSING_S = 30.0
+_LAPSED = "It lost touch with the ward."
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Order:
+    """`cause` says why the bed starts again; it is empty at the first start."""
+
+    settings: Settings
+    out: Path | None
+    memory_mb: float
+    cause: str = ""
+
+
+def run_bed(pipe: Connection, order: Order) -> None:
+    from ...pipeline.live import Bed
+    from ...ui.bedside import attach_page
+    from ..until_stopped import run_until
+    from .heartbeat import Heartbeat
+
+    name, stopping, heartbeat, sending = order.settings.bed, threading.Event(), Heartbeat(order.cause), threading.Lock()
+    logging.basicConfig(format=f"ictara: {name}: %(message)s", force=True)
+    signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=stopping.set).start())
+
+    if sys.platform == "linux" and order.settings.cleaning.delay != "low":
+        # A woken thread then waits its turn, rather than interrupt the one that woke it and holds the lock it needs.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+    def send(news: str | None) -> None:
+        with sending, contextlib.suppress(OSError):
+            pipe.send(news)
+
+    def is_well() -> bool:
+        # An engine that is only slow drops its backlog, and so is never much later than that.
+        is_stuck = (
+            hasattr(bed, "admission") and bed.admission.engine.worker.lag_s > 2 * order.settings.source.backlog_s + 10
+        )
+        return time.monotonic() < heartbeat.due_s and not is_stuck
+
+    def listen(lease_ends_s: float) -> None:
+        with contextlib.suppress(EOFError, OSError):
+            while pipe.poll(max(0.0, min(1.0, lease_ends_s - time.monotonic()))) or time.monotonic() < lease_ends_s:
+                if pipe.poll():
+                    if (renewed_s := pipe.recv()) is None:
+                        break
+                    lease_ends_s = renewed_s
+                    if is_well():
+                        send(None)
+            else:
+                send(_LAPSED)
+        stopping.set()
+        time.sleep(max(0.0, min(CLOSING_S, lease_ends_s + GRACE_S - time.monotonic())))
+        os._exit(1)
+
+    try:
+        if (lease_ends_s := pipe.recv()) is None or time.monotonic() > lease_ends_s:
+            raise InputError(_LAPSED)
+        bed = Bed(order.settings, order.out, [heartbeat])
+        attach_page(bed, lambda url: _log.warning("The bedside page is at %s", url))
+        threading.Thread(target=listen, args=(lease_ends_s,), name="supervisor", daemon=True).start()
+        run_until(stopping, bed.run)
+    except (InputError, OSError, EOFError) as error:
+        send(str(error)[:1000])
+    except Exception as error:
+        _log.exception("The bed failed. Please report this:")
+        send(f"It met a fault of Ictara's: {error!r}."[:1000])
+    os._exit(0)  # Its files are closed, and a thread that hangs must not keep the name taken.

@@ -1,0 +1,73 @@
+"""Whether LSL's port range holds a ward's outlets. One beyond the range opens, but may never be found."""
+
+import os
+import socket
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...algorithms import InputError
+from ...stream.lsl import lsl
+
+_OUTLETS_A_BED = 3
+_LAST_PORT = 65_535
+
+
+@dataclass(frozen=True)
+class PortRange:
+    """`file` is the one that liblsl reads, if any. Unless IPv6 is off, an outlet takes a port for each protocol."""
+
+    file: Path | None = None
+    first: int = 16_572
+    count: int = 32
+    ports_an_outlet: int = 2
+
+    @classmethod
+    def in_force(cls) -> "PortRange":
+        lsl()
+        places = os.environ.get("LSLAPICFG"), "lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg"
+        paths = (Path(place).expanduser() for place in places if place)
+        file = next((path for path in paths if os.access(path, os.R_OK) and path.is_file()), None)
+        if file is None:
+            return cls()
+        keys = _ports_section(file)
+        try:
+            first, count = int(keys.get("BasePort", cls.first)), int(keys.get("PortRange", cls.count))
+        except ValueError:
+            raise InputError(f"BasePort and PortRange in {file} must be whole numbers.") from None
+        return cls(file, first, count, 1 if keys.get("IPv6") in ("disable", "disabled", "force", "forced") else 2)
+
+    def room(self) -> int:
+        """For how many more beds there are ports, beside the outlets that are open now."""
+        ports = range(max(1, self.first), min(self.first + self.count, _LAST_PORT + 1))
+        return sum(map(_is_free, ports)) // (_OUTLETS_A_BED * self.ports_an_outlet)
+
+    def check(self, beds: int) -> None:
+        if (room := self.room()) < beds:
+            # Twice the shortfall leaves ports for amplifiers, and for those that a crash holds for a minute.
+            wanted = self.count + 2 * (beds - room) * _OUTLETS_A_BED * self.ports_an_outlet
+            raise InputError(
+                f"LSL's range of {self.count} ports has room for the outlets of {room} beds, not {beds}. "
+                f"Set `PortRange = {wanted}` under `[ports]` in {self.file or '~/lsl_api/lsl_api.cfg'}, "
+                "here and on each machine that reads the beds' streams."
+            )
+
+
+def _ports_section(file: Path) -> dict[str, str]:
+    """As liblsl reads it: letter case matters, and only a semicolon begins a comment."""
+    keys, section = {}, ""
+    for line in map(str.strip, file.read_text(encoding="latin-1").splitlines()):
+        if line.startswith("["):
+            section = line[1:].partition("]")[0]
+        elif section == "ports" and not line.startswith(";"):
+            key, _, value = line.partition("=")
+            keys[key.strip()] = value.partition(";")[0].strip()
+    return keys
+
+
+def _is_free(port: int) -> bool:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError:
+            return False
+    return True

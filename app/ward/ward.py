@@ -1,0 +1,122 @@
+"""A running ward: its beds, the central page, and a log of what changes."""
+
+import asyncio
+import contextlib
+import os
+import socket
+import time
+from collections.abc import Mapping
+from typing import Protocol
+
+from ...pipeline import claim_folder
+from ...sinks import Terminal
+from ...sinks.mqtt import Broker
+from ...ui import WebServer
+from ...ui.central import Board, Feed, Report, Row, central_routes
+from .bed_process import Order
+from .on_cluster import OnCluster
+from .plan import Plan
+from .supervisor import Supervisor
+
+_TICK_S = 0.5
+
+
+class _Beds(Protocol):
+    async def start(self) -> None: ...
+    async def keep(self) -> None: ...
+    async def close(self) -> None: ...
+    def reports(self) -> dict[str, Report]: ...
+
+
+class _OnThisMachine:
+    def __init__(self, orders: Mapping[str, Order]) -> None:
+        self._orders, self._supervisor = orders, None
+
+    async def start(self) -> None:
+        if self._orders:
+            self._supervisor = Supervisor()
+
+    async def keep(self) -> None:
+        while self._supervisor is None or self._supervisor.is_alive:
+            self.reports()
+            await asyncio.sleep(_TICK_S)
+        raise RuntimeError("The supervisor of the beds has stopped by a fault of Ictara's.")
+
+    async def close(self) -> None:
+        if self._supervisor:
+            await asyncio.to_thread(self._supervisor.close)
+
+    def reports(self) -> dict[str, Report]:
+        return self._supervisor.tend(self._orders) if self._supervisor else {}
+
+
+async def run_ward(plan: Plan, scheduler: str | None, stopping: asyncio.Event) -> None:
+    """The plan has passed its `check`."""
+    orders, beds = plan.orders(), _beds_of(plan, scheduler)
+    board = Board(orders, plan.ward.watch)
+    feed, terminal = Feed(Broker.of(plan.mqtt), board), Terminal()
+    async with contextlib.AsyncExitStack() as stack:
+        stack.push_async_callback(terminal.close)
+        if plan.out:
+            stack.enter_context(claim_folder(plan.out, "`out` in [ward]"))
+        kept = f"EEG and events go to {plan.out}" if plan.out else "No EEG is recorded without `out` in [ward]."
+        lines = [f"Ictara is research software, not a medical device. {kept * bool(orders)}"]
+        if plan.page.enabled:
+            server = WebServer(plan.page, central_routes(board, feed, beds.reports))
+            await server.start()
+            stack.push_async_callback(server.close)
+            lines.append(f"The central page is at {server.url}")
+        stack.push_async_callback(beds.close)
+        await beds.start()
+        for line in lines:
+            terminal.say(line)
+        _notify("READY=1")
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(work) for work in (feed.run(), beds.keep(), _log(board, feed, beds, terminal))]
+            await stopping.wait()
+            _notify("STOPPING=1")
+            for task in tasks:
+                task.cancel()
+
+
+def _beds_of(plan: Plan, scheduler: str | None) -> _Beds:
+    if scheduler is None:
+        return _OnThisMachine(plan.orders())
+    assert plan.out, "Plan.check refuses a cluster without it."
+    return OnCluster(scheduler, plan.orders(), plan.ward.beds_per_thread, plan.out)
+
+
+async def _log(board: Board, feed: Feed, beds: _Beds, terminal: Terminal) -> None:
+    said: dict[tuple[str, str], str] = {}
+
+    def say(bed: str, aspect: str, text: str) -> None:
+        if text and text != said.get((bed, aspect)):
+            terminal.say(f"{time.strftime('%H:%M:%S')}  {f'{bed}: ' * bool(bed)}{text}")
+        said[bed, aspect] = text
+
+    while True:
+        _notify("WATCHDOG=1")
+        say("", "broker", feed.problem or "Connected to the MQTT broker." * feed.is_connected)
+        for bed, report in beds.reports().items():
+            if report.trouble:
+                board.give_up_on(bed)
+            say(bed, "trouble", report.trouble * (report.pid is None))
+            again = f" again (restart {report.restarts})" * bool(report.restarts)
+            where = f" on {report.worker}" * bool(report.worker)
+            say(bed, "process", f"started{again} as process {report.pid}{where}" * (report.pid is not None))
+        for row in board.rows():
+            say(row.bed, "state", _row_text(row))
+        await asyncio.sleep(_TICK_S)
+
+
+def _row_text(row: Row) -> str:
+    alarms = [f"{alarm.priority.upper()}: {alarm.text}{' (acknowledged)' * alarm.acknowledged}" for alarm in row.alarms]
+    return " | ".join([row.state.replace("_", " "), *alarms]) * (row.state != "starting" or bool(alarms))
+
+
+def _notify(news: str) -> None:
+    """Tell systemd, if that started us."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+            channel.setblocking(False)
+            channel.sendto(news.encode(), f"\0{address[1:]}" if address.startswith("@") else address)

@@ -1,0 +1,5 @@
+"""The ICA absolute-sum detector, and its clustering of components."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

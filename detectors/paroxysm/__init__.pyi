@@ -1,0 +1,1 @@
+from .absolute_sum import AbsoluteSumDetector as AbsoluteSumDetector, Sums as Sums

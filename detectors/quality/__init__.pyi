@@ -1,0 +1,1 @@
+from .electrodes import QualityMonitor as QualityMonitor

@@ -1,0 +1,147 @@
+"""Each electrode's health, judged from every second of raw EEG."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...algorithms import Floats, kernel
+from ...algorithms.artefacts import hann
+from ...stream import redundant_rows
+from ...stream.cleaning import LARGEST_UV, is_missing
+
+# In order of precedence, with the seconds for which each must last before it is believed.
+_FAULTS = {"missing": 1, "railed": 1, "flat": 1, "loose": 3, "mains": 3, "bridged": 4}
+# These still carry the brain's signal, so they stay in detection, though not in the cleaner's fit.
+_READABLE = ("", "mains", "bridged")
+_RECOVERY_S = 3
+_MAINS_UV = 40.0
+_DETACHED_MAINS_UV = 2000.0
+_FLAT_UV = 0.8  # an amplifier's own noise; the flattest EEG has more
+_LOOSE_UV = 250.0
+_FIELD_SHARE = 0.25
+_PLAUSIBLE_UV = (0.05, 20_000.0)
+_SCALE_S = 3
+
+
+@kernel
+def _survey(data: Floats, extremes: Floats) -> bool:
+    """Each row's lowest and highest value, and the share of its samples at either. False if a sample is missing."""
+    for row in range(len(data)):
+        low, high, at_limits, present = math.inf, -math.inf, 0, 0
+        for t in range(data.shape[1]):
+            low, high = data[row, t] if data[row, t] < low else low, data[row, t] if data[row, t] > high else high
+        for t in range(data.shape[1]):
+            at_limits += (data[row, t] == low) | (data[row, t] == high)
+            present += abs(data[row, t]) <= LARGEST_UV
+        if present < data.shape[1]:
+            return False
+        extremes[0, row], extremes[1, row], extremes[2, row] = low, high, at_limits / data.shape[1]
+    return True
+
+
+@kernel
+def _nearest_distances(products: Floats, samples: int, nearest: Floats) -> None:
+    """The mean square of each channel's difference from the one that is most like it."""
+    for row in range(nearest.size):
+        nearest[row] = math.inf
+        for other in range(nearest.size):
+            if other != row:
+                distance = (products[row, row] + products[other, other] - 2 * products[row, other]) / samples
+                nearest[row] = min(nearest[row], distance)
+
+
+class QualityMonitor:
+    """`faults` has a word for each channel, which is empty while it is well."""
+
+    def __init__(self, labels: Sequence[str], rate_hz: float, mains_hz: Sequence[float]) -> None:
+        self._labels, self._rate_hz = list(labels), rate_hz
+        self._mains_hz = np.array([hz for hz in mains_hz if hz < rate_hz / 2 - 2])
+        self._distinct = ~np.isin(np.arange(len(labels)), redundant_rows(self._labels))
+        self._seen_s = np.zeros((len(_FAULTS), len(labels)), int)
+        self._well_s = np.zeros(len(labels), int)
+        self._implausible_s = 0
+        self._waves = np.empty((0, 0))
+        self.faults = [""] * len(labels)
+        self.typical_uv = 0.0
+        self._list_rows()
+
+    def _list_rows(self) -> None:
+        self.faulty_rows = [row for row, fault in enumerate(self.faults) if fault]
+        self.readable_rows = [
+            row for row, fault in enumerate(self.faults) if fault in _READABLE and self._distinct[row]
+        ]
+        self.has_signal = bool(2 * len(self.readable_rows) >= self._distinct.sum())
+
+    @property
+    def scale_is_wrong(self) -> bool:
+        return self._implausible_s >= _SCALE_S
+
+    def update(self, second: Floats) -> None:
+        found = self._faults_in(second)
+        self._seen_s = (self._seen_s + 1) * found
+        self._well_s = (self._well_s + 1) * ~found.any(axis=0)
+        if not (self.faulty_rows or found.any()):
+            return
+        believed, names = self._seen_s >= np.array(list(_FAULTS.values()))[:, None], list(_FAULTS)
+        for row, flags in enumerate(believed.T.tolist()):
+            if True in flags:
+                self.faults[row] = names[flags.index(True)]
+            elif self._well_s[row] >= _RECOVERY_S:
+                self.faults[row] = ""
+        self._list_rows()
+
+    def _faults_in(self, second: Floats) -> np.ndarray:
+        data, extremes = second.astype(np.float64, order="C"), np.empty((3, len(second)))
+        missing, is_overflowing = np.zeros(len(data), bool), False
+        if not _survey(data, extremes):
+            absent = is_missing(second)
+            missing, is_overflowing = absent.mean(axis=1) > 0.2, (absent & np.isfinite(second)).mean() >= 0.2
+            for row in np.flatnonzero(absent.any(axis=1)):
+                data[row, absent[row]] = 0.0 if absent[row].all() else np.median(data[row, ~absent[row]])
+            _survey(data, extremes)
+        low, high, at_limits = extremes
+        constant = low == high
+        data, mains_uv = self._without_drift_and_mains(data)
+        rms_uv = np.sqrt(np.vecdot(data, data) / data.shape[1])
+        live = ~missing & ~constant
+        typical_uv = self.typical_uv = _middle(rms_uv[live])
+        plausible = not live.any() or _PLAUSIBLE_UV[0] < typical_uv < _PLAUSIBLE_UV[1]
+        self._implausible_s = 0 if plausible and not is_overflowing else self._implausible_s + 1
+
+        railed = at_limits > 0.25
+        if railed.any():
+            railed &= (np.maximum(-low, high) > np.where(constant, 1000, 100)) & (constant | (rms_uv > 20))
+        flat = constant | (rms_uv < (_FLAT_UV if typical_uv > _PLAUSIBLE_UV[0] else 0.01 * typical_uv))
+        # A seizure has a field, so the next largest channels rise with it. A loose electrode is alone, or nearly.
+        loose = rms_uv > max(_LOOSE_UV, 6 * sorted(rms_uv.tolist())[-min(3, len(rms_uv))])
+        for row in loose.nonzero()[0]:
+            echoes = np.abs(np.delete(data, row, axis=0) @ data[row]) / (data[row] @ data[row])
+            loose[row] = not (echoes > _FIELD_SHARE).any()
+        loose |= mains_uv > _DETACHED_MAINS_UV
+        mains = mains_uv > max(_MAINS_UV, 5 * _middle(mains_uv[live]))
+        return np.array([missing, railed, flat, loose, mains, self._bridged(data, live & ~flat & ~railed)])
+
+    def _without_drift_and_mains(self, data: Floats) -> tuple[Floats, Floats]:
+        samples = data.shape[1]
+        if self._waves.shape[-1] != samples:
+            radians = 2 * np.pi * np.outer(self._mains_hz, np.arange(samples)) / self._rate_hz
+            self._waves = np.vstack([np.ones(samples), np.linspace(-1, 1, samples), np.cos(radians), np.sin(radians)])
+            taper = hann(samples)
+            self._fit = np.linalg.pinv(self._waves * taper) * taper[:, None]
+        weights = data.dot(self._fit)
+        return data - weights.dot(self._waves), np.sqrt(np.vecdot(weights[:, 2:], weights[:, 2:]))
+
+    def _bridged(self, data: Floats, candidates: np.ndarray) -> np.ndarray:
+        """Two channels whose difference is next to nothing, beside that of other pairs."""
+        bridged, rows = np.zeros(len(data), bool), (candidates & self._distinct).nonzero()[0]
+        if len(rows) >= 4:
+            chosen = data.take(rows, axis=0)
+            nearest = np.empty(len(rows))
+            _nearest_distances(chosen.dot(chosen.T), data.shape[1], nearest)
+            bridged[rows] = nearest < 0.01 * min(_middle(nearest), 100.0)
+        return bridged
+
+
+def _middle(values: Floats) -> float:
+    return sorted(values.tolist())[len(values) // 2] if len(values) else 0.0

@@ -1,0 +1,200 @@
+"""What each epoch says for and against a seizure, relative to the patient's own baseline.
+
+Rises are differences of levels, which are natural logarithms of power.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean, median
+
+import numpy as np
+from scipy import fft
+
+from ...algorithms import Flags, Floats, kernel, step
+from ...algorithms.artefacts import EyeField
+from ..scalp import Scalp
+from .levels import ALPHA, BANDS, DELTA, FAST, FROM_KNOTS, HZ, MUSCLE, THETA, Spectra, Spectrometer
+from .rhythms import PURITY, RHYTHM, Rhythms
+
+_MEMORY = 6
+# The history of each band's level, over the baseline's median and over its ninth decile.
+_RISES, _EXCESSES = 0, 1
+_FIELD_SHARE = 0.05
+_JOLT_UV = 200.0
+_FADED = 1.2
+_MUSCLE_RMS_PER_BIN = 3.2
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`features` go to the model. The rest describes the strongest rhythm, and the raw signal's muscle.
+
+    `rise` is each channel's at the rhythm's frequency. `purity` is how narrow the rhythm has been for some
+    seconds, whatever the baseline, and `novelty` how narrow and new. `muscle_rise` is that of three channels in four.
+    """
+
+    features: dict[str, float]
+    frequency_hz: float
+    rise: Floats
+    purity: float
+    novelty: float
+    is_fading: bool
+    has_field: bool
+    is_benign: bool
+    asymmetry: float
+    muscle_rise: float
+    muscle_uv: float
+
+
+@step
+def _with_field(values: Floats, neighbours: Flags) -> float:
+    """The most that two neighbouring channels both show. One electrode proves nothing."""
+    most = -math.inf
+    for row in range(values.size):
+        if values[row] > most:
+            for other in range(values.size):
+                if neighbours[row, other]:
+                    most = max(most, min(values[row], values[other]))
+    return most
+
+
+@kernel
+def _has_field(power: Floats, neighbours: Flags, peak: float) -> bool:
+    return _with_field(power, neighbours) > _FIELD_SHARE * peak
+
+
+@step
+def _lasting(history: Floats, band: int, steps: int, neighbours: Flags) -> float:
+    """The most that two neighbouring channels have both shown in every one of the last steps."""
+    least = np.empty(len(neighbours))
+    for row in range(least.size):
+        least[row] = math.inf
+        for at in range(_MEMORY - steps, _MEMORY):
+            least[row] = min(least[row], history[at, band, row])
+    return _with_field(least, neighbours)
+
+
+@kernel
+def _remember(
+    history: Floats, levels: Floats, baseline: Floats, readable: Flags, neighbours: Flags
+) -> tuple[float, float, float, float]:
+    """Add this step to the history. Where `baseline` has nothing, it takes these levels: nothing is new there.
+
+    Returns what has lasted of theta, alpha, fast activity and delta.
+    """
+    for row in range(len(levels)):
+        for column in range(levels.shape[1]):
+            if not (readable[row] and math.isfinite(baseline[0, row, column])):
+                baseline[0, row, column] = baseline[1, row, column] = levels[row, column]
+        for kind in range(len(history)):
+            for band in range(BANDS):
+                for at in range(_MEMORY - 1):
+                    history[kind, at, band, row] = history[kind, at + 1, band, row]
+                history[kind, _MEMORY - 1, band, row] = levels[row, band] - baseline[kind, row, band]
+    lasting = np.empty(4)
+    for at, (kind, band, steps) in enumerate(
+        ((_RISES, THETA, 6), (_EXCESSES, ALPHA, 5), (_EXCESSES, FAST, 4), (_EXCESSES, DELTA, 5))
+    ):
+        lasting[at] = _lasting(history[kind], band, steps, neighbours)
+    return lasting[0], lasting[1], lasting[2], lasting[3]
+
+
+class EvidenceMeter:
+    """Call `levels` and then `weigh`, once a step. A channel that cannot be read counts as showing nothing new."""
+
+    def __init__(self, labels: Sequence[str], rate_hz: float) -> None:
+        self._scalp, self._eyes, self._rhythms = Scalp(labels), EyeField(labels), Rhythms()
+        self._spectrometer = Spectrometer(rate_hz, self._scalp.is_referential)
+        hz = np.fft.rfftfreq(self._spectrometer.size, 1 / rate_hz)
+        self._middle_band = np.interp(hz, (1.5, 3, 18, 24), (0, 1, 1, 0)).astype(np.float32)
+        self._history = np.zeros((2, _MEMORY, BANDS, len(labels)))
+        self._epochs: deque[Spectra] = deque(maxlen=3)
+        self._kurtoses: deque[float] = deque(maxlen=3)
+        self._jolt = 0.0
+
+    def levels(self, clean: Floats, conditioned: Floats, rows: list[int]) -> Floats:
+        """Channels × LEVELS, NaN where unreadable. This is what the baseline keeps."""
+        epoch = self._spectrometer.measure(clean, conditioned, rows)
+        self._epochs.append(epoch)
+        return epoch.levels if len(rows) == len(clean) else np.where(epoch.readable[:, None], epoch.levels, np.nan)
+
+    def weigh(self, quantiles: Floats, absolute_sum: float) -> Evidence:
+        """`quantiles` are the baseline's median and ninth decile of the levels; NaN where it has none."""
+        epoch, before, rhythms = self._epochs[-1], self._epochs[max(-2, -len(self._epochs))], self._rhythms
+        readable, neighbours, baseline = epoch.readable, self._scalp.neighbours, quantiles.copy()
+        known = readable & np.isfinite(baseline[0, :, 0])
+        theta, alpha, fast, delta = _remember(self._history, epoch.levels, baseline, readable, neighbours)
+        usual, high = baseline[:, :, BANDS:] @ FROM_KNOTS
+        rhythms.add(epoch.power, before.power, usual, high, known)
+        rhythm, novelty, purity, slow_activity = rhythms.paths.max(axis=1).tolist()
+
+        is_new = rhythm >= min(0.5, purity)
+        peak = rhythms.fundamental(RHYTHM if is_new else PURITY, epoch.power)
+        power = sum(each.power[:, peak] for each in self._epochs) * (readable / len(self._epochs)) + 1e-30
+        if is_new:
+            rise = (np.log(power) - usual[:, peak]) * known
+        else:
+            rise = np.log(power / median(power[readable].tolist())) * readable
+        asymmetry, strongest = self._scalp.asymmetry(rise), int(power.argmax())
+        # A jolt rings on through the filters for some seconds.
+        self._jolt = max(0.8 * self._jolt, _clipped(math.log(np.abs(epoch.samples).max() / _JOLT_UV + 1e-9), 0, 2))
+        features = {
+            "absolute_sum": _clipped(math.log(absolute_sum), 0, 1.5),
+            "new_rhythm": rhythm,
+            "evolution": rhythms.evolution,
+            "new_slow_activity": slow_activity,
+            "lasting_theta": _clipped(theta, 0, 3),
+            "lasting_alpha": _clipped(alpha, -0.5, 2),
+            "lasting_fast": _clipped(fast, -0.5, 2),
+            "spread": _clipped(self._spread(readable), -1, 4),
+            "one_sided": min(abs(asymmetry), 2.0),
+            "sway": _clipped(delta, -0.5, 2),
+            "jerkiness": self._jerkiness(epoch.samples[rise.argmax()]),
+            "jolt": self._jolt * _clipped(1.5 - rhythm, 0, 1),
+        }
+        muscle_rises = sorted(self._history[_RISES, -1, MUSCLE][readable].tolist())
+        return Evidence(
+            features,
+            float(HZ[peak]),
+            rise,
+            purity,
+            novelty,
+            is_fading=self._is_fading(),
+            has_field=_has_field(power, neighbours, power[strongest]),
+            is_benign=self._is_benign(peak, strongest, asymmetry),
+            asymmetry=asymmetry,
+            muscle_rise=muscle_rises[len(muscle_rises) // 4],
+            muscle_uv=math.exp(median(epoch.levels[:, MUSCLE][readable].tolist()) / 2) * _MUSCLE_RMS_PER_BIN,
+        )
+
+    def _spread(self, readable: Flags) -> float:
+        """The rise from 3.5 to 25 Hz that half of the channels share."""
+        bands = self._history[_RISES, -4:, THETA : FAST + 1].sum(axis=0).compress(readable, axis=1)
+        return fmean([median(band) for band in bands.tolist()]) / 4
+
+    def _is_benign(self, peak: int, strongest: int, asymmetry: float) -> bool:
+        """Alpha at the back of the head, or a run of blinks."""
+        if HZ[peak] >= 6:
+            return bool(7 <= HZ[peak] <= 13 and self._scalp.back[strongest] and abs(asymmetry) < 2.5)
+        bins = self._epochs[-1].bins[:, peak]
+        in_phase = (bins * bins[np.abs(bins).argmax()].conjugate()).real.astype(np.float64)
+        return self._eyes.traits(in_phase)[0] > 0.8
+
+    def _is_fading(self) -> bool:
+        """Whether the activity has fallen well below its recent peak. A burst that is over is no seizure."""
+        steps = self._history[_RISES, -5:, DELTA : FAST + 1].sum(axis=1).tolist()
+        rises = [fmean(sorted(channels)[-3:]) / (FAST + 1 - DELTA) for channels in steps]
+        return max(rises) - rises[-1] > _FADED
+
+    def _jerkiness(self, samples: Floats) -> float:
+        """Log kurtosis where the rise is largest: 0.4 for a sine, 1.1 for noise, more for pops and jolts."""
+        bins = np.asarray(fft.rfft(samples)) * self._middle_band
+        wave = np.asarray(fft.irfft(bins), float) ** 2 + 1e-30
+        self._kurtoses.append(math.log(wave.size * wave.dot(wave) / wave.sum() ** 2))
+        return fmean(self._kurtoses)
+
+
+def _clipped(value: float, lowest: float, highest: float) -> float:
+    return float(min(highest, max(lowest, value)))

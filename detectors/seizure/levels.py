@@ -1,0 +1,118 @@
+"""An epoch's spectrum, channel by channel, as the levels that the baseline keeps.
+
+Levels are natural logarithms of power, so a difference of 1 is a rise by 2.7 times.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ...algorithms import Flags, Floats, kernel, step
+from ...algorithms.artefacts import hann
+
+EPOCH_S = 2.0
+STEP_S = 1.0
+BINS = 60  # half a hertz apart
+HZ = np.arange(BINS) / EPOCH_S
+SLOW, DELTA, THETA, ALPHA, FAST, MUSCLE = range(6)
+BANDS = 6
+_BAND_EDGES = np.searchsorted(HZ, (0.5, 1.5, 3.5, 7.5, 13.0, 25.0))
+_MUSCLE_BAND_HZ = (30.0, 45.0)
+# The baseline keeps the spectrum at these frequencies only, and is interpolated between them.
+_KNOTS_HZ = np.array([1.0, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13.5, 15.5, 18, 21, 25])
+_KNOT_BINS = np.rint(_KNOTS_HZ * EPOCH_S).astype(int)
+FROM_KNOTS = np.array([np.interp(HZ, _KNOTS_HZ, row) for row in np.eye(len(_KNOTS_HZ))])
+LEVELS = BANDS + len(_KNOTS_HZ)
+_FEWEST_FOR_REFERENCE = 6
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """One epoch. `samples` are the clean ones, and zero in a channel that is not `readable`.
+
+    `bins` is their transform and `power` its smoothed square. `levels` has each band, then the knots.
+    """
+
+    samples: Floats
+    readable: Flags
+    bins: np.ndarray
+    power: Floats
+    levels: Floats
+
+
+@step
+def sort_largest(values: Floats, count: int) -> None:
+    """Bring each column's largest values to its end, in order. Whole rows are compared, with no branch."""
+    for settled in range(min(count, len(values))):
+        for row in range(len(values) - 1 - settled):
+            for column in range(values.shape[1]):
+                one, other = values[row, column], values[row + 1, column]
+                values[row, column], values[row + 1, column] = (one, other) if one < other else (other, one)
+
+
+@kernel
+def _refer(epoch: Floats, readable: Flags, others: Floats, taper: Floats, referred: Floats, tapered: Floats) -> None:
+    """Take the median of the readable rows from all, if `others` has room for them."""
+    count = 0
+    for row in range(len(epoch)):
+        if readable[row] and count < len(others):
+            for t in range(taper.size):
+                others[count, t] = epoch[row, t]
+            count += 1
+    sort_largest(others, count // 2 + 1)
+    for row in range(len(epoch)):
+        for t in range(taper.size):
+            median = np.float32(0.5) * (others[count // 2, t] + others[(count - 1) // 2, t]) if count else np.float32(0)
+            referred[row, t] = epoch[row, t] - median if readable[row] else np.float32(0)
+        for t in range(taper.size):
+            tapered[row, t] = referred[row, t] * taper[t]
+
+
+@kernel
+def _measure(clean: Floats, conditioned: Floats, muscle: tuple[int, int], smooth: Floats, levels: Floats) -> None:
+    """The spectra have each bin's real and imaginary part in turn. Muscle is measured before cleaning."""
+    power = np.zeros(BINS + 2)
+    for row in range(len(clean)):
+        for index in range(BINS):
+            power[index + 1] = float(clean[row, 2 * index]) ** 2 + float(clean[row, 2 * index + 1]) ** 2 + 1e-30
+        for index in range(BINS):
+            smooth[row, index] = 0.3 * power[index] + 0.4 * power[index + 1] + 0.3 * power[index + 2]
+        for band in range(MUSCLE):
+            total = 0.0
+            for index in range(_BAND_EDGES[band], _BAND_EDGES[band + 1]):
+                total += power[index + 1]
+            levels[row, band] = math.log(total / (_BAND_EDGES[band + 1] - _BAND_EDGES[band]))
+        total = 0.0
+        for index in range(2 * muscle[0], 2 * muscle[1]):
+            total += float(conditioned[row, index]) ** 2
+        levels[row, MUSCLE] = math.log(total / (muscle[1] - muscle[0]) + 1e-30)
+        for knot in range(_KNOT_BINS.size):
+            levels[row, BANDS + knot] = math.log(smooth[row, _KNOT_BINS[knot]])
+
+
+class Spectrometer:
+    def __init__(self, rate_hz: float, is_referential: bool) -> None:
+        self.size = size = round(EPOCH_S / STEP_S) * round(STEP_S * rate_hz)
+        fall, self._is_referential = size // 4, is_referential
+        # The taper leans toward the newest samples, which brings each alert forward.
+        taper = np.concatenate([hann(2 * (size - fall))[: size - fall], hann(2 * fall)[fall:]])
+        self._taper = (taper * 2 / taper.sum()).astype(np.float32)
+        edges_hz = np.minimum(_MUSCLE_BAND_HZ, (0.4 * rate_hz, rate_hz))
+        self._muscle = tuple(np.searchsorted(np.fft.rfftfreq(size, 1 / rate_hz), edges_hz).tolist())
+
+    def measure(self, clean: Floats, conditioned: Floats, rows: list[int]) -> Spectra:
+        """One float32 epoch of all channels, of which only `rows` can be read."""
+        readable = np.zeros(len(clean), bool)
+        readable[rows] = True
+        # The median of many channels is a reference that one bad electrode or a focal seizure cannot move.
+        is_referred = self._is_referential and len(rows) >= _FEWEST_FOR_REFERENCE
+        others = np.empty((len(rows) * is_referred, self.size), np.float32)
+        samples, tapered = np.empty(clean.shape, np.float32), np.empty((2, *clean.shape), np.float32)
+        _refer(conditioned, readable, others, self._taper, samples, tapered[1])
+        _refer(clean, readable, others, self._taper, samples, tapered[0])
+        bins = np.asarray(fft.rfft(tapered))
+        parts, power, levels = bins.view(np.float32), np.empty((len(clean), BINS)), np.empty((len(clean), LEVELS))
+        _measure(parts[0], parts[1], self._muscle, power, levels)
+        return Spectra(samples, readable, bins[0], power, levels)

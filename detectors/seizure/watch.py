@@ -1,0 +1,102 @@
+"""From cleaned EEG to one finding a second: the absolute sum's verdict, and the evidence for a seizure."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+from river import drift
+
+from ...algorithms import Floats
+from ..baseline import Baseline
+from ..paroxysm import AbsoluteSumDetector, Sums
+from ..settings import DetectionSettings
+from .evidence import Evidence, EvidenceMeter
+from .levels import FAST, LEVELS, THETA
+
+# An epoch joins the baseline only after this many steps, and not at all if a seizure is found meanwhile.
+_QUARANTINE_STEPS = 12
+_MATURE_EPOCHS = 24
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One epoch. `is_young` means that the baseline is still too short to be trusted."""
+
+    end_s: float
+    detected_s: float
+    sums: Sums
+    evidence: Evidence
+    is_young: bool
+
+
+@dataclass(frozen=True)
+class _Epoch:
+    step: int
+    levels: Floats
+    sums: Sums
+
+
+class EpochWatcher:
+    """Holds the patient's baseline, which follows sleep and waking and takes in nothing of a seizure."""
+
+    def __init__(self, labels: Sequence[str], rate_hz: float, settings: DetectionSettings) -> None:
+        self._absolute_sum = AbsoluteSumDetector(labels, rate_hz, settings)
+        self._levels = Baseline((len(labels), LEVELS), (0.5, 0.9))
+        self._drifts = [drift.ADWIN(clock=4), drift.ADWIN(clock=4)]
+        self._quarantine: deque[_Epoch] = deque()
+        self._admitted: deque[_Epoch] = deque(maxlen=60)
+        self._meter = EvidenceMeter(labels, rate_hz)
+        self._step = 0
+
+    def measure(self, clean: Floats, conditioned: Floats, rows: list[int], end_s: float, detected_s: float) -> Finding:
+        """One epoch of all channels, of which only `rows` can be read."""
+        sums, levels = self._absolute_sum.measure(clean, rows), self._meter.levels(clean, conditioned, rows)
+        evidence = self._meter.weigh(self._levels.quantiles, float(np.minimum(sums.whole, sums.rebuilt).max()))
+        self._step += 1
+        if self._step % 2:  # Epochs overlap by half, so every other one holds all there is.
+            self._quarantine.append(_Epoch(self._step, levels, sums))
+        return Finding(end_s, detected_s, sums, evidence, len(self._levels) < _MATURE_EPOCHS)
+
+    def settle(self, is_seizing: bool) -> None:
+        """Call after each finding has been judged."""
+        if is_seizing:
+            self._quarantine.clear()
+        # At the very start there is nothing to compare with, so the first epochs are let in sooner.
+        wait = min(_QUARANTINE_STEPS, 2 * max(0, len(self._levels) - 3))
+        while self._quarantine and self._step - self._quarantine[0].step >= wait:
+            self._admit(self._quarantine.popleft())
+
+    def forget(self) -> None:
+        """Drop a baseline that turned out to hold a seizure."""
+        self._admitted.clear()
+        self._restart([])
+
+    def _admit(self, epoch: _Epoch) -> None:
+        self._admitted.append(epoch)
+        self._levels.add(epoch.levels)
+        if not epoch.sums.is_paroxysm:
+            self._absolute_sum.background.add(epoch.sums.levels)
+        widths = []
+        for detector, band in zip(self._drifts, (THETA, FAST), strict=True):
+            # ADWIN's bound is meant for values that span about 1; these changes of state are of that size.
+            detector.update(3 * fmean(level for level in epoch.levels[:, band].tolist() if not math.isnan(level)))
+            if detector.drift_detected:
+                widths.append(int(detector.width))
+        if widths:
+            self._restart(list(self._admitted)[-max(min(widths), _MATURE_EPOCHS) :])
+
+    def _restart(self, epochs: list[_Epoch]) -> None:
+        """The state has changed: the newest epochs, flagged or not, are now what is usual."""
+        self._levels.restart([epoch.levels for epoch in epochs])
+        self._absolute_sum.background.restart([epoch.sums.levels for epoch in epochs])
+
+    def state(self) -> dict[str, Any]:
+        return {"levels": self._levels.state(), "absolute_sums": self._absolute_sum.background.state()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._levels.restore(state["levels"])
+        self._absolute_sum.background.restore(state["absolute_sums"])

@@ -1,0 +1,15 @@
+"""Settings of detection. docs/settings.md explains each."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from ..stream import Checked, Within
+
+
+@dataclass(frozen=True)
+class DetectionSettings(Checked):
+    sensitivity: Literal["low", "normal", "high"] = "normal"
+    ica: Literal["deflation", "fastica"] = "deflation"
+    threshold: Annotated[float, Within(1.05, 10)] = 1.8
+    spikes: bool = True
+    learn: bool = True

@@ -1,0 +1,1 @@
+from .finder import SpikeFinder as SpikeFinder

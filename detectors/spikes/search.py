@@ -1,0 +1,102 @@
+"""Sharp transients: peaks that stand out from the background in some spatial filter."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...algorithms import Floats, kernel
+from ...algorithms.artefacts import running_mean
+from ...algorithms.linalg import inverse_root
+from ..scalp import Scalp
+
+_BAND_HZ = (3.0, 22.0)
+_DEVIATIONS = 4.0
+_CLIPPED_DEVIATIONS = 3.0
+_MEMORY_S, _LEARNING_S, _HISTORY_S = 10, 2, 6
+_LOADING, _FLOOR_UV2 = 0.1, 0.05
+_NEIGHBOUR_SHARE = 0.4
+REFRACTORY_S = 0.2
+
+
+@dataclass(frozen=True)
+class Transient:
+    """`course` is `sharp`, two seconds of the spike band, through `weights`, in deviations of the background."""
+
+    peak: int
+    weights: Floats
+    course: Floats
+    sharp: Floats
+
+
+@kernel
+def _band(data: Floats, narrow: int, wide: int, sharp: Floats) -> None:
+    smooth = np.empty(data.shape[1], np.float32)
+    for row in range(len(data)):
+        running_mean(data[row], narrow, sharp[row])
+        running_mean(sharp[row], narrow, smooth)
+        running_mean(smooth, wide, sharp[row])
+        for index in range(smooth.size):
+            sharp[row, index] = smooth[index] - sharp[row, index]
+
+
+class TransientSearch:
+    """Searches the middle of the last two seconds, so that each peak has half a second on either side.
+
+    The filters are the components', and beamformers for the known spike maps and for a field around each electrode.
+    The last kind catches a first spike, which no fit has seen yet.
+    """
+
+    def __init__(self, scalp: Scalp, rate_hz: float) -> None:
+        channels = len(scalp.neighbours)
+        self._narrow, self._wide = (round(rate_hz / (2 * hz)) | 1 for hz in reversed(_BAND_HZ))
+        self._reach = round(REFRACTORY_S * rate_hz)
+        self._fields = np.maximum(np.eye(channels), _NEIGHBOUR_SHARE * scalp.neighbours)
+        self._covariance, self._learned_s = np.zeros((channels, channels)), 0
+        self.history: deque[Floats] = deque(maxlen=_HISTORY_S)
+
+    def find(self, clean: Floats, rows: list[int], unmixing: Floats, maps: Floats) -> list[Transient]:
+        """`unmixing` and `maps` have a row for each component and known spike. Returns the strongest first."""
+        sharp = np.empty_like(clean)
+        _band(clean, self._narrow, self._wide, sharp)
+        first = clean.shape[1] // 4
+        middle = sharp[:, first : first + clean.shape[1] // 2]
+        self.history.append(middle)
+        if self._learned_s < _LEARNING_S:
+            self._learn(middle)
+            return []
+        filters = self._filters(rows, unmixing, maps)
+        courses = filters @ sharp
+        heights = np.abs(courses).max(axis=0)
+        inside = heights[first : first + middle.shape[1]]
+        self._learn(middle * (_CLIPPED_DEVIATIONS / np.maximum(inside, _CLIPPED_DEVIATIONS)))
+        found, left = [], inside.copy()
+        while left[at := int(left.argmax())] > _DEVIATIONS:
+            peak, left[max(0, at - self._reach) : at + self._reach] = first + at, 0
+            if heights[peak] >= heights[peak - self._reach : peak + self._reach].max():
+                best = np.abs(courses[:, peak]).argmax()
+                sign = np.sign(courses[best, peak])
+                found.append(Transient(peak, sign * filters[best], sign * courses[best], sharp))
+        return found
+
+    def _learn(self, sharp: Floats) -> None:
+        sharp = sharp.astype(np.float64)  # In float32, a loud rhythm's rounding would leave negative variances.
+        self._learned_s = min(self._learned_s + 1, _MEMORY_S)
+        self._covariance += (sharp @ sharp.T / sharp.shape[1] - self._covariance) / self._learned_s
+
+    def _filters(self, rows: list[int], unmixing: Floats, maps: Floats) -> Floats:
+        """Each gives the background a deviation of 1."""
+        channels, fields = len(self._covariance), np.concatenate([self._fields, maps])
+        loaded = self._covariance.copy()
+        variances = loaded.reshape(-1)[:: channels + 1]
+        typical = sorted(variances.take(rows).tolist())[len(rows) // 2]
+        variances += _LOADING * typical + 1e-9 * variances.max() + _FLOOR_UV2
+        if len(rows) < channels:
+            readable = np.zeros(channels)
+            readable[rows] = 1
+            loaded = loaded * np.outer(readable, readable) + np.diag(1 - readable)
+            fields, unmixing = fields * readable, unmixing * readable
+        root = inverse_root(loaded)
+        filters = np.concatenate([unmixing, fields.dot(root.T).dot(root)])
+        spreads = np.sqrt(np.vecdot(filters.dot(loaded), filters))[:, None]
+        return (filters / (spreads + 1e-30)).astype(np.float32)

@@ -1,0 +1,5 @@
+"""A head model, and source localisation on it."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

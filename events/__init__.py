@@ -1,0 +1,6 @@
+"""Typed events, commands, alarms, the ledger and the wire format."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+__all__ = []

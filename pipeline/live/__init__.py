@@ -1,0 +1,5 @@
+"""A live bed: its admission, its watchdogs and its warm-up."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

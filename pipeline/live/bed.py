@@ -1,0 +1,284 @@
+"""The engine's live driver: one bed, from its amplifier to its sinks."""
+
+import asyncio
+import contextlib
+import math
+import secrets
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from ...algorithms import InputError
+from ...events import BLINDING_CONDITIONS, MESSAGE_VERSION, Event, Message, number_of, parse_command, utc_text
+from ...sinks import LslOutlets, Sink
+from ...sinks.mqtt import Broker, MqttSink, is_bed_taken
+from ...stream.lsl import Absent, Connected, Look, LslSource, News
+from ..settings import Settings
+from .admission import Admission, Clocks
+from .admission_folder import AdmissionFolder, AdmissionRecord, claim, default_folder
+from .warming import warm_up
+from .watchdogs import NO_EEG_S, Link, Watchdogs
+
+_TICK_S = 0.2
+_HEARTBEAT_S = 1.0
+_REFUSALS_A_MINUTE = 10
+
+
+class Bed:
+    """`await bed.run(stopping)` monitors until that event is set. With `out`, EEG is recorded there."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        out: Path | None = None,
+        sinks: Sequence[Sink] = (),
+        *,
+        admit: bool = False,
+        clocks: Clocks | None = None,
+        first_look: Look | None = None,
+    ) -> None:
+        self._first_look = first_look
+        self.settings, self.folder = settings, AdmissionFolder(out or default_folder(settings.bed))
+        self.records, self._admit, self._clocks = out is not None, admit, clocks or Clocks.real()
+        self._broker = Broker.of(settings.mqtt) if settings.mqtt.url else None
+        self._sinks, self._instance = list(sinks), secrets.token_hex(8)
+        self._source = LslSource(settings.source, settings.channels, self._deliver, settings.cleaning.delay == "low")
+        self._link, self._fatal = Link(), ""
+        self._watchdogs = Watchdogs(self._link, self.folder.path, settings.recording.low_disk_mb)
+        self._looks = 0
+        self._began_s = self._pause_ends_s = math.inf
+        self._is_open = False
+        self._next_admission: bool | None = None
+        self._refusals_s: deque[float] = deque(maxlen=_REFUSALS_A_MINUTE)
+        self.admission: Admission
+
+    @property
+    def _is_occupied(self) -> bool:
+        return self.admission.record.is_occupied
+
+    async def run(self, stopping: asyncio.Event) -> None:
+        self._loop, bed = asyncio.get_running_loop(), self.settings.bed
+        async with contextlib.AsyncExitStack() as stack:
+            stack.push_async_callback(self._close_sinks)
+            stack.enter_context(claim(bed, self.folder.path))
+            warming = asyncio.ensure_future(_in_daemon(lambda: warm_up(self.settings)))
+            look = self._first_look if self._first_look and self._first_look.is_fresh else Look()
+            await self._refuse_rival(look)
+            resume_within_s = 0 if self._admit else self.settings.recording.resume_within_s
+            record = self.folder.open(bed, self._clocks.unix(), resume_within_s)
+            self._sinks.append(LslOutlets(bed))
+            if self._broker:
+                unsent = self.folder.unsent(record)
+                self._sinks.append(MqttSink(self._broker, bed, self._instance, unsent, self._on_sent, self._on_command))
+            self._begin(record, is_occupied=record.is_occupied)
+            source = threading.Thread(target=self._source.run, args=(look,), name="source", daemon=True)
+            warming.add_done_callback(lambda _: self._start_source(source))
+            try:
+                await self._watch(stopping, source)
+            finally:
+                self._source.stop()
+                if source.is_alive():
+                    await asyncio.to_thread(source.join, 5)
+                await self._end("monitoring_stopped")
+                await self._close_sinks()
+                with contextlib.suppress(OSError):  # Once more, now that the last events have been sent.
+                    self.folder.save(self.admission.record.text())
+        if self._fatal:
+            raise InputError(self._fatal)
+
+    def command(self, payload: bytes | str) -> None:
+        """Obey a command, or raise an InputError that says why not."""
+        if not self._is_open or self._next_admission is not None:
+            raise InputError("The bed is between admissions. Send the command again.")
+        command = parse_command(payload, datetime.fromtimestamp(self._clocks.unix(), UTC))
+        if command.name == "discharge" and not self._is_occupied:
+            raise InputError("There is no patient to discharge.")
+        if command.name in ("admit", "discharge") and self.admission.logbook.problem:
+            raise InputError("The admission's events cannot be saved. Make room on the disk first.")
+        self.admission.obey(command)
+        if command.name in ("admit", "discharge"):
+            self._next_admission = command.name == "admit"
+        elif command.name == "pause":
+            self._pause_ends_s = self._clocks.steady() + self.admission.alarms.snapshot()["paused_for_s"]
+
+    def add_sink(self, sink: Sink) -> None:
+        """Before `run`, which closes it in the end."""
+        self._sinks.append(sink)
+
+    def mark(self, text: str, lsl_s: float) -> None:
+        """Announce a marker, such as a press of the patient's button, stamped on the local LSL clock."""
+        if self._is_open and self._is_occupied:
+            now_s = self.admission.now_s
+            onset_s = now_s + lsl_s - (self.admission.logbook.clocks.times(now_s)[0] or lsl_s)
+            self.admission.logbook.report(
+                Event("marker", min(now_s, max(0.0, onset_s)), now_s, (), {"text": text[:500]})
+            )
+
+    def status(self) -> dict[str, Any]:
+        """The heartbeat. It says `monitoring` only while samples with signal in them come out of the engine."""
+        admission, steady_s = self.admission, self._clocks.steady()
+        is_blind = any(admission.alarms.has(name) for name in ("no_eeg", "behind", *BLINDING_CONDITIONS))
+        state = "monitoring" if steady_s - admission.processed_s < NO_EEG_S and not is_blind else "not_monitoring"
+        if not self._is_occupied or (not admission.samples_processed and not admission.alarms.conditions):
+            state = "starting" if self._is_occupied else "no_patient"
+        alarms, engine = admission.alarms.snapshot(), admission.engine.engine
+        alarms["paused_for_s"] = min(alarms["paused_for_s"], max(0.0, round(self._pause_ends_s - steady_s, 1)))
+        return {
+            "version": MESSAGE_VERSION,
+            "bed": self.settings.bed,
+            "instance": self._instance,
+            "state": state,
+            "admission": admission.record.id,
+            "utc": utc_text(self._clocks.unix()),
+            "time_s": round(admission.now_s, 3),
+            "samples_processed": admission.samples_processed,
+            "backlog_s": round(admission.engine.worker.backlog, 3),
+            "dropped_s": round(admission.engine.worker.dropped, 3),
+            "clock_steps": self._link.latest.clock_steps if self._link.latest else 0,
+            **alarms,
+            **(engine.report if engine and state == "monitoring" else {}),
+        }
+
+    async def _refuse_rival(self, look: Look) -> None:
+        bed = self.settings.bed
+        on_mqtt = is_bed_taken(self._broker, bed) if self._broker else asyncio.sleep(0, False)
+        adverts, is_taken = await asyncio.gather(asyncio.to_thread(look.adverts), on_mqtt)
+        if is_taken or any(advert.is_ours and advert.name == f"{bed}-events" for advert in adverts):
+            raise InputError(f"Another process already runs the bed {bed!r}. Stop it, or choose another --bed.")
+
+    def _start_source(self, source: threading.Thread) -> None:
+        self._link.heard_s = self._began_s = self._clocks.steady()
+        source.start()
+
+    def _begin(self, record: AdmissionRecord, *, is_occupied: bool) -> None:
+        if not self._broker:  # Earlier patients' events were never meant for a broker, and must not reach one later.
+            record.sent = {record.id: record.sent.get(record.id, 0)}
+        self.admission = Admission(
+            self.folder, record, self.settings, self._clocks, self._tell, self._on_events, records=self.records
+        )
+        record.is_occupied = is_occupied
+        self._is_open = True
+        self._pause_ends_s = self._clocks.steady() + self.admission.alarms.snapshot()["paused_for_s"]
+        if self._link.connection:
+            self.admission.recording.connected(self._link.connection.layout, self._link.connection.speed)
+        self._watchdogs.begin(self.admission)
+        if is_occupied:
+            self.admission.report("monitoring_started", {"admission": record.id})
+
+    async def _end(self, kind: str) -> None:
+        if self._is_open:
+            self._is_open = False
+            await self.admission.close(kind)
+
+    async def _change_admission(self, is_occupied: bool) -> None:
+        await self._end("admission_ended")
+        try:
+            following = self.folder.end(self.admission.record, self._clocks.unix())
+        except OSError as error:
+            self._begin(replace(self.admission.record, has_ended=False), is_occupied=self._is_occupied)
+            message = f"The admission could not be ended, and goes on: {error.strerror}. Check the disk, and try again."
+            self.admission.report("command_refused", {"message": message})
+        else:
+            self._source.forget_amplifier()
+            self._begin(following, is_occupied=is_occupied)
+
+    async def _close_sinks(self) -> None:
+        sinks, self._sinks = self._sinks, []
+        await asyncio.gather(*(sink.close() for sink in sinks))
+
+    async def _watch(self, stopping: asyncio.Event, source: threading.Thread) -> None:
+        beat_s, had_eeg = -math.inf, False
+        while not stopping.is_set() and not self._fatal:
+            if self._next_admission is not None:
+                await self._change_admission(self._next_admission)
+                self._next_admission = None
+            steady_s, wait_s = self._clocks.steady(), self.settings.source.wait_s
+            if self._began_s < math.inf and not source.is_alive():
+                raise RuntimeError("The LSL source has stopped by a fault of Ictara's.")
+            if wait_s and self._link.latest is None and self._link.absence and steady_s - self._began_s > wait_s:
+                self._fatal = self._link.absence
+            self._check(steady_s)
+            has_eeg = self.admission.samples_processed > 0
+            if steady_s - beat_s > _HEARTBEAT_S - _TICK_S / 2 or has_eeg != had_eeg:
+                beat_s, had_eeg = steady_s, has_eeg
+                self.admission.save()
+                self.admission.files.submit(self._watchdogs.measure_disk, 1)
+                self._beat()
+            await asyncio.sleep(_TICK_S)
+
+    def _check(self, steady_s: float) -> None:
+        admission = self.admission
+        admission.keep_time()
+        # Recording time stands still before the first sample, and a pause must end even then.
+        if steady_s > self._pause_ends_s:
+            self._pause_ends_s = math.inf
+            admission.logbook.record(admission.alarms.end_pause(admission.now_s))
+        self._watchdogs.check(admission, (admission.recording, *self._sinks), steady_s)
+
+    def _deliver(self, news: News) -> None:
+        with contextlib.suppress(RuntimeError):  # The loop has closed.
+            self._loop.call_soon_threadsafe(self._hear, news)
+
+    def _hear(self, news: News) -> None:
+        self._looks += 1
+        if isinstance(news, Absent):
+            # At the start someone is there to read the error. Later, an alarm is better than an exit.
+            if news.refused and self._looks == 1:
+                self._fatal = news.reason
+            self._link.absence = news.reason
+            self.admission.engine.flush()
+        elif isinstance(news, Connected):
+            self._link.connection, self._link.absence = news, ""
+            if self._link.latest is None and not self.admission.alarms.has("no_eeg"):
+                self._link.heard_s = self._clocks.steady()
+            self.admission.reconnected(news.layout)
+            self.admission.engine.worker.limit = self.settings.source.backlog_s * max(1.0, news.speed)
+            self._tell(lambda sink: sink.connected(news.layout, news.speed))
+        else:
+            self._link.latest, self._link.heard_s = news, self._clocks.steady()
+            if self._is_open and self._is_occupied and self._link.connection:
+                self.admission.take(news.chunk, self._link.connection.layout)
+
+    def _tell(self, news: Callable[[Sink], object]) -> None:
+        for sink in (self.admission.recording, *self._sinks):
+            try:
+                news(sink)
+            except Exception:  # One sink's fault must reach no other, and must not pass unseen.
+                self._watchdogs.sink_failed(sink, self._clocks.steady())
+
+    def _beat(self) -> None:
+        status = self.status()
+        self._tell(lambda sink: sink.status(status))
+
+    def _on_events(self, messages: list[Message]) -> None:
+        for message in messages:
+            self._tell(lambda sink, message=message: sink.event(message))
+        if any(message["kind"] not in ("spike", "paroxysm", "gap") for message in messages):
+            self._beat()
+
+    def _on_sent(self, message: Message) -> None:
+        self.admission.record.sent[message["id"].rpartition("-")[0]] = number_of(message)
+
+    def _on_command(self, payload: bytes, is_retained: bool) -> None:
+        try:
+            if is_retained:
+                raise InputError("It was retained, and so may be old. Publish commands without the retain flag.")
+            self.command(payload)
+        except InputError as error:
+            steady_s = self._clocks.steady()
+            is_flood = len(self._refusals_s) == _REFUSALS_A_MINUTE and steady_s - self._refusals_s[0] < 60
+            if self._is_open and not is_flood:
+                self._refusals_s.append(steady_s)
+                self.admission.report("command_refused", {"message": f"A command was refused. {error}"[:400]})
+
+
+async def _in_daemon(work: Callable[[], object]) -> None:
+    """Like `asyncio.to_thread`, but Ctrl-C need not wait for it."""
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    while thread.is_alive():  # noqa: ASYNC110
+        await asyncio.sleep(0.02)

@@ -1,1 +1,0 @@
-"""The central page: every bed on a broker, by alarm priority."""

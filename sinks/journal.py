@@ -1,0 +1,74 @@
+"""The journal: one JSON event a line, on disk before it is sent anywhere."""
+
+import contextlib
+import json
+import logging
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..algorithms import InputError
+from ..events import MESSAGE_VERSION, Message, encoded, event_of, number_of
+
+JOURNAL_NAME = "events.jsonl"
+_log = logging.getLogger(__name__)
+
+
+class Journal:
+    """Appends. What could not be written is kept, and goes first at the next try.
+
+    `was_left_behind` means that the last process ended with events that were sent but never written.
+    """
+
+    def __init__(self, folder: Path, *, durable: bool = True) -> None:
+        self.path, self._durable = folder / JOURNAL_NAME, durable
+        self._unwritten, self._behind_mark = b"", folder / ".journal-behind"
+        self.was_left_behind = self._behind_mark.exists()
+        with self.path.open("ab+") as file:
+            if file.seek(0, os.SEEK_END) and file.seek(-1, os.SEEK_END) >= 0 and file.read(1) != b"\n":
+                file.write(b"\n")  # A crash tore the last line; it must not spoil the next.
+
+    @property
+    def is_behind(self) -> bool:
+        return bool(self._unwritten)
+
+    def append(self, messages: list[Message]) -> None:
+        self._unwritten += "".join(encoded(message) + "\n" for message in messages).encode()
+        if not self._unwritten:
+            return
+        try:
+            self._write_waiting()
+        except OSError:
+            with contextlib.suppress(OSError):
+                self._behind_mark.touch()  # An empty file fits on a full disk.
+            raise
+        self._behind_mark.unlink(missing_ok=True)
+
+    def _write_waiting(self) -> None:
+        with self.path.open("ab", buffering=0) as file:
+            while self._unwritten:
+                self._unwritten = self._unwritten[file.write(self._unwritten) :]
+            if self._durable:
+                os.fsync(file.fileno())
+
+
+def read_journal(folder: Path) -> Iterator[Message]:
+    """Every whole event in a folder's journal, in order."""
+    path = folder / JOURNAL_NAME
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        for line_number, line in enumerate(file, 1):
+            try:
+                message = json.loads(line)
+                is_newer = message["version"] > MESSAGE_VERSION
+                if not is_newer:
+                    number_of(message)
+                    event_of(message)
+            except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+                if line.strip():
+                    _log.warning("Line %d of %s is damaged, and is passed over.", line_number, path)
+                continue
+            if is_newer:
+                raise InputError(f"{path} was written by a newer Ictara. Upgrade, or choose another folder.")
+            yield message

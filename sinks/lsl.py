@@ -1,0 +1,65 @@
+"""The LSL outlets `<bed>-clean`, `<bed>-epileptic` and `<bed>-events`."""
+
+import asyncio
+from functools import partial
+from typing import Any
+
+from ..events import Message, encoded
+from ..stream import Layout
+from ..stream.cleaning import Cleaned
+from ..stream.lsl import OWN_SOURCE_PREFIX, lsl, open_outlet, stream_info
+from .sink import Sink
+from .worker import Worker
+
+_BACKLOG_S = 10.0
+# liblsl drops what a reader has not yet taken when the outlet closes.
+_LINGER_S = 0.3
+
+
+class LslOutlets(Sink):
+    """The signal outlets outlive an amplifier's absence, so readers stay connected."""
+
+    def __init__(self, bed: str) -> None:
+        self._bed, self._worker = bed, Worker("LSL output", _BACKLOG_S)
+        name = f"{bed}-events"
+        self._events: Any = open_outlet(
+            lsl().StreamInfo(name, "Markers", 1, 0, "string", OWN_SOURCE_PREFIX + name), 360
+        )
+        self._layout: Layout | None = None
+        self._signals: list[Any] = []
+
+    def connected(self, layout: Layout, speed: float) -> None:
+        self._worker.limit = _BACKLOG_S * max(1.0, speed)
+        if layout.eeg_only != self._layout:
+            self._layout = layout.eeg_only
+            self._worker.submit(self._signals.clear)
+            self._worker.submit(partial(self._open, self._layout))
+
+    def _open(self, layout: Layout) -> None:
+        names = [f"{self._bed}-{name}" for name in ("clean", "epileptic")]
+        self._signals += [open_outlet(stream_info(name, OWN_SOURCE_PREFIX + name, layout)) for name in names]
+
+    def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
+        if self._layout is not None:
+            self._worker.submit(
+                partial(self._push, cleaned, self._layout), cleaned.clean.samples / self._layout.rate_hz
+            )
+
+    def _push(self, cleaned: Cleaned, layout: Layout) -> None:
+        if not self._signals:
+            self._open(layout)
+        stamps_s = cleaned.clean.stamps_s
+        for outlet, chunk in zip(self._signals, (cleaned.clean, cleaned.epileptic), strict=True):
+            outlet.push_chunk(chunk.data.T, 0.0 if stamps_s is None else stamps_s.tolist())
+
+    def event(self, message: Message) -> None:
+        self._worker.submit(partial(self._events.push_sample, [encoded(message)], message["onset_lsl_s"] or 0.0))
+
+    def problems(self) -> dict[str, str]:
+        problem = self._worker.problem
+        return {"lsl_output": problem and f"The LSL output is failing: {problem}."}
+
+    async def close(self) -> None:
+        await asyncio.to_thread(self._worker.close, 2)
+        await asyncio.sleep(_LINGER_S)
+        self._signals, self._events = [], None

@@ -1,0 +1,110 @@
+"""Where the MQTT broker is, and how to sign in to it."""
+
+import os
+import re
+import secrets
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import aiomqtt
+
+from ...algorithms import InputError
+from ..settings import MqttSettings
+from ..state_files import read_typed
+
+_PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
+_KEEPALIVE_S = 4
+_TIMEOUT_S = 4.0
+
+
+class Client(aiomqtt.Client):
+    """aiomqtt takes a broker's refusal of a message for its acceptance. Only MQTT 5 tells the two apart."""
+
+    was_refused = False
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        # A lost connection is our alarm to raise. If nobody looked at it here, asyncio would print a traceback.
+        for future in (self._connected, self._disconnected):
+            future.add_done_callback(lambda done: done.cancelled() or done.exception())
+
+    def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
+        self.was_refused |= reason_code.is_failure
+        super()._on_publish(client, userdata, mid, reason_code, properties)
+
+    async def deliver(self, topic: str, payload: str, *, retain: bool = False) -> None:
+        await self.publish(topic, payload, qos=1, retain=retain)
+        if self.was_refused:
+            raise aiomqtt.MqttError("publishing is forbidden")
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: int
+    tls: ssl.SSLContext | None = None
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, settings: MqttSettings) -> "Broker":
+        url = settings.url.strip()
+        try:
+            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+            host, port = parts.hostname or "", parts.port or _PORTS[parts.scheme]
+            is_valid = host.encode("idna") and parts.scheme in _PORTS and parts.path in ("", "/")
+            is_valid = is_valid and parts.port != 0 and not (parts.query or parts.fragment or re.search(r"[\s,]", host))
+        except (ValueError, KeyError):
+            raise InputError(_BAD_URL) from None  # The URL is not repeated, since it may hold a password.
+        if parts.password is not None:
+            raise InputError(
+                "The MQTT URL holds a password, which other users of this machine could read. "
+                "Put it in ICTARA_MQTT_PASSWORD, or in a file named by `password_file` in [mqtt]."
+            )
+        if not is_valid:
+            raise InputError(_BAD_URL)
+        is_secure = _PORTS[parts.scheme] == _PORTS["mqtts"]
+        if settings.ca_file and not is_secure:
+            raise InputError("`ca_file` is set in [mqtt], but the URL asks for no TLS. Begin it with mqtts://.")
+        username = unquote(parts.username or "") or settings.username or os.environ.get("ICTARA_MQTT_USERNAME")
+        password = _password(settings.password_file)
+        if password and not username:
+            raise InputError("There is an MQTT password but no user. Write the URL as mqtts://USER@HOST.")
+        return cls(host, port, _tls(settings.ca_file) if is_secure else None, username or None, password)
+
+    def client(self, *, version_5: bool = False, **options: Any) -> Client:
+        """A fresh client: one that is used again would resend what failed, out of order."""
+        return Client(
+            self.host,
+            self.port,
+            username=self.username,
+            password=self.password,
+            tls_context=self.tls,
+            identifier=f"ictara{secrets.token_hex(8)}",
+            protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
+            keepalive=_KEEPALIVE_S,
+            timeout=_TIMEOUT_S,
+            **options,
+        )
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+_BAD_URL = "The MQTT URL must look like mqtt://HOST, mqtt://HOST:PORT or, for TLS, mqtts://USER@HOST:PORT."
+
+
+def _password(path: str) -> str | None:
+    if not path:
+        return os.environ.get("ICTARA_MQTT_PASSWORD") or None
+    return read_typed(path, "MQTT password file", "Check `password_file` in [mqtt].").strip("\n")
+
+
+def _tls(ca_file: str) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=Path(ca_file).expanduser() if ca_file else None)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"The certificates in {ca_file} cannot be read: {error}. Check `ca_file` in [mqtt].") from None

@@ -1,0 +1,5 @@
+"""EEG on disk: a live bed's files, and each seizure's segment."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,3 @@
+from .index import read_recorded as read_recorded, recorded_files as recorded_files
+from .segments import SEGMENT_FOLDER as SEGMENT_FOLDER, save_segment as save_segment
+from .signals import RECORDED as RECORDED, RecordingSink as RecordingSink

@@ -1,0 +1,98 @@
+"""Raw, clean and epileptic EEG of a live run, and each seizure's segment, written beside the pipeline."""
+
+import asyncio
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+from ...events import Message
+from ...stream import Chunk, Layout
+from ...stream.cleaning import Cleaned
+from ..sink import Sink
+from ..worker import Worker
+from .series import Recorder
+
+RECORDED: tuple[str, ...] = ("raw", "clean", "epileptic")
+_BACKLOG_S = 120.0
+_CLEAN_RESOLUTION_UV = 0.1
+_TITLES = {
+    "seizure": "Possible seizure (unreviewed)",
+    "seizure_confirmed": "Seizure confirmed by the detector (unreviewed)",
+    "seizure_end": "Seizure (unreviewed)",
+    "spike": "Spike (unreviewed)",
+}
+
+
+def annotation_of(message: Message) -> tuple[float, float, str] | None:
+    """An event's onset, duration and text in an EDF file; None for those that would only clutter it."""
+    kind = message["kind"]
+    if kind in ("paroxysm", "fit_missed", "command_refused"):
+        return None
+    words = [_TITLES.get(kind) or message.get("command", kind).replace("_", " ").capitalize()]
+    words += [message[key] for key in ("message", "text") if message.get(key)]
+    at_onset = kind in ("seizure", "seizure_end", "spike", "gap", "command", "marker", "technical_alarm")
+    duration_s = 0.0 if message.get("command") == "pause" else message.get("duration_s", 0.0)
+    return message["onset_s" if at_onset else "detected_s"], duration_s, ": ".join(words)
+
+
+class RecordingSink(Sink):
+    """One admission's files. Raw EEG has a thread of its own, so nothing else can hold it up."""
+
+    def __init__(self, folder: Path, rotate_s: float) -> None:
+        self._folder, self._rotate_s = folder, rotate_s
+        self._raw_worker = Worker("raw recording", _BACKLOG_S, rest_s=0.25)
+        self._clean_worker = Worker("recording", _BACKLOG_S, rest_s=0.25)
+        self._workers = dict(zip(RECORDED, (self._raw_worker, self._clean_worker, self._clean_worker), strict=True))
+        self._recorders: dict[str, Recorder] = {}
+        self._layout: Layout | None = None
+
+    def connected(self, layout: Layout, speed: float) -> None:
+        self._raw_worker.limit = self._clean_worker.limit = _BACKLOG_S * max(1.0, speed)
+        if layout != self._layout:
+            self._layout = layout
+            self._close_files()
+
+    def raw(self, chunk: Chunk, unix_s: float) -> None:
+        self._submit("raw", chunk, unix_s)
+
+    def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
+        self._submit("clean", cleaned.clean, unix_s)
+        self._submit("epileptic", cleaned.epileptic, unix_s)
+
+    def event(self, message: Message) -> None:
+        if annotation := annotation_of(message):
+            for name in RECORDED[:2]:
+                self._workers[name].submit(partial(self._annotate, name, annotation))
+
+    def problems(self) -> dict[str, str]:
+        problem = self._raw_worker.problem or self._clean_worker.problem
+        return {"recording": problem and f"EEG is not being recorded whole: {problem}. Check the disk."}
+
+    async def close(self) -> None:
+        self._close_files()
+        for worker in (self._raw_worker, self._clean_worker):
+            await asyncio.to_thread(worker.close, 30)
+
+    def _submit(self, name: str, chunk: Chunk, unix_s: float) -> None:
+        if (layout := self._layout) is not None:
+            self._workers[name].submit(
+                partial(self._write, name, layout, chunk, unix_s), chunk.samples / layout.rate_hz
+            )
+
+    def _write(self, name: str, layout: Layout, chunk: Chunk, unix_s: float) -> None:
+        if name not in self._recorders:
+            layout, step_uv = (layout, None) if name == "raw" else (layout.eeg_only, _CLEAN_RESOLUTION_UV)
+            self._recorders[name] = Recorder(self._folder, name, layout, rotate_s=self._rotate_s, resolution_uv=step_uv)
+        self._recorders[name].write(chunk, datetime.fromtimestamp(unix_s, UTC))
+
+    def _annotate(self, name: str, annotation: tuple[float, float, str]) -> None:
+        if name in self._recorders:
+            self._recorders[name].annotate(*annotation)
+
+    def _close_files(self) -> None:
+        for name, worker in self._workers.items():
+            worker.submit(partial(self._close_file, name))
+
+    def _close_file(self, name: str) -> None:
+        if recorder := self._recorders.pop(name, None):
+            recorder.close()

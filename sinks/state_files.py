@@ -1,0 +1,68 @@
+"""Small files: those that users write, and the versioned JSON that Ictara keeps."""
+
+import json
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from ..algorithms import InputError
+
+_log = logging.getLogger(__name__)
+
+
+_LARGEST_TYPED_BYTES = 1_000_000
+
+
+def replace_file(path: Path, text: str) -> None:
+    """Write a small file so that a crash leaves either the old one or the new, whole."""
+    scratch = path.with_name(f".{path.name}.new")
+    with scratch.open("w", encoding="utf-8", newline="") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    scratch.replace(path)
+
+
+def read_typed(path: str | Path, what: str, cure: str) -> str:
+    """A small file as editors and shells save it: with or without a BOM, in UTF-8, UTF-16 or Windows' encoding."""
+
+    def unreadable(cause: str, cure: str = cure) -> InputError:
+        return InputError(f"The {what} {path} cannot be read: {cause}. {cure}")
+
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            content = file.read(_LARGEST_TYPED_BYTES + 1)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise unreadable(getattr(error, "strerror", "that is not a path")) from None
+    if len(content) > _LARGEST_TYPED_BYTES:
+        raise unreadable("it is too large")
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", "replace")
+    if "\0" in text:
+        raise unreadable("it is not plain text", "Check the path, or save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_state(path: Path, version: int) -> dict[str, Any] | None:
+    """A versioned JSON file of ours. A damaged one is set aside, and counts as absent."""
+    try:
+        state = json.loads(path.read_bytes())
+        is_newer = state["version"] > version
+    except FileNotFoundError:
+        return None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        set_aside(path)
+        return None
+    if is_newer:
+        raise InputError(f"{path} was written by a newer Ictara. Upgrade, or choose another folder.")
+    return state
+
+
+def set_aside(path: Path) -> None:
+    names = (path.with_name(f"{path.name}.damaged-{number}") for number in range(1, 10_000))
+    target = next(name for name in names if not name.exists())
+    path.rename(target)
+    _log.warning("%s is damaged. It is kept as %s, and Ictara carries on without it.", path, target.name)

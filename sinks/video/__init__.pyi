@@ -1,0 +1,1 @@
+from .side_streams import Markers as Markers, Video as Video

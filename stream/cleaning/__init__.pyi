@@ -1,0 +1,9 @@
+from .cleaner import Cleaned as Cleaned, Cleaner as Cleaner, check_size as check_size
+from .components import Components as Components
+from .conditioning import (
+    LARGEST_UV as LARGEST_UV,
+    Conditioner as Conditioner,
+    Decimator as Decimator,
+    is_missing as is_missing,
+)
+from .mne_raw import clean_raw as clean_raw

@@ -1,0 +1,211 @@
+"""The running cleaner: EEG in, and its conditioned, clean and epileptic forms out, sample for sample."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...algorithms import Floats, InputError, add_scaled, kernel, step
+from ...algorithms.artefacts import Framing
+from ..channels import redundant_rows
+from ..chunk import LOWEST_RATE_HZ, Chunk
+from ..settings import CleaningSettings, ConditioningSettings
+from .components import Components, ComponentTracker
+from .conditioning import Conditioner, check_shape
+from .denoisers import running_denoiser
+
+_HIGHEST_RATE_HZ = 16_384.0
+_MOST_CHANNELS = 256
+_MOST_VALUES_PER_S = 256 * 2048
+_FADE_S = 0.25
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """The same samples three ways. `conditioned - clean` is what was removed."""
+
+    conditioned: Chunk
+    clean: Chunk
+    epileptic: Chunk
+
+
+def check_size(channels: int, rate_hz: float) -> None:
+    if not channels:
+        raise InputError("No channel is EEG. If some are, list their labels under `eeg` in the [channels] settings.")
+    if not LOWEST_RATE_HZ <= rate_hz <= _HIGHEST_RATE_HZ:
+        raise InputError(
+            f"The rate is {rate_hz:g} Hz, but Ictara works from {LOWEST_RATE_HZ:g} to {_HIGHEST_RATE_HZ:g} Hz. "
+            "Set the amplifier to such a rate, or resample the file."
+        )
+    if channels > _MOST_CHANNELS or channels * rate_hz > _MOST_VALUES_PER_S:
+        raise InputError(
+            f"{channels} EEG channels at {rate_hz:g} Hz is too much: the limits are {_MOST_CHANNELS} channels and "
+            f"{_MOST_VALUES_PER_S:,} values a second. Lower the rate, or list channels under `not_eeg` in [channels]."
+        )
+
+
+class Cleaner:
+    """Cleans EEG of any chunking. A sample comes out at most `delay_samples` after it went in."""
+
+    def __init__(
+        self,
+        labels: Iterable[str],
+        rate_hz: float,
+        settings: CleaningSettings | None = None,
+        conditioning: ConditioningSettings | None = None,
+        *,
+        executor: Executor | None = None,
+    ) -> None:
+        self._labels, self._executor = list(labels), executor
+        check_size(len(self._labels), rate_hz)
+        self._settings = settings or CleaningSettings()
+        self._framing = Framing(rate_hz, self._settings.delay == "low")
+        self._fade_samples = self._framing.hops(_FADE_S) * self._framing.hop
+        self._conditioner = Conditioner(len(self._labels), rate_hz, conditioning)
+        self._redundant = set(redundant_rows(self._labels))
+        self.reset()
+
+    def reset(self) -> None:
+        """Drop what is held and forget what was learned."""
+        labels, framing = self._labels, self._framing
+        self._conditioner.reset()
+        self._tracker = ComponentTracker(labels, framing.rate_hz, framing.hop, self._settings, self._executor)
+        self._denoiser = running_denoiser(self._settings.denoiser, labels, framing)
+        self._pending = np.empty((len(labels), 0))
+        self._waiting: deque[Floats] = deque()
+        self._stamps_s = np.empty(0)
+        self._expected: int | None = None
+        self._emitted = 0
+        self._faded_from = self._faded_to = self._tracker.components
+        self._fade_age = self._fade_samples
+        self.exclude(())
+
+    @property
+    def delay_samples(self) -> int:
+        """With a low delay, the first eighth of a second after a start or a gap comes later than this."""
+        return max((self._denoiser.lag_hops + 1) * self._framing.hop, self._framing.span)
+
+    @property
+    def components(self) -> Components:
+        return self._tracker.components
+
+    @property
+    def missed_fits(self) -> int:
+        return self._tracker.missed
+
+    @property
+    def failure(self) -> str:
+        """Why EEG passes through uncleaned just now; empty when all is well."""
+        return self._denoiser.failure
+
+    @property
+    def removed_energy(self) -> Counter[str]:
+        """Since the start, in µV² × samples, by cause."""
+        return self._denoiser.removed
+
+    def exclude(self, rows: Iterable[int]) -> None:
+        """Keep these channels out of every fit from now on. They come out conditioned only."""
+        left_out = self._redundant.union(rows)
+        self._rows = [row for row in range(len(self._labels)) if row not in left_out]
+
+    def process(self, chunk: Chunk) -> list[Cleaned]:
+        """What is ready: nothing or one stretch, and one more where the chunk follows a gap."""
+        check_shape(chunk.data, len(self._labels))
+        if not chunk.samples:
+            return []
+        ready = self.flush() if chunk.start != self._expected else []
+        if self._expected is None:
+            self._emitted = chunk.start
+        self._expected = chunk.stop
+        stamps_s = np.full(chunk.samples, np.nan) if chunk.stamps_s is None else chunk.stamps_s
+        self._stamps_s = np.concatenate([self._stamps_s, stamps_s])
+        return ready + self._emit(self._step_through(self._conditioner.process(chunk.data)))
+
+    def flush(self) -> list[Cleaned]:
+        """All that is still held, as at the end of a recording. What was learned is kept."""
+        if self._expected is None:
+            return []
+        parts = self._step_through(self._conditioner.flush())
+        rest = np.hstack([*self._waiting, self._pending])
+        artefacts = self._denoiser.finish(self._pending)
+        if rest.size:
+            parts.append(self._three_ways(rest, artefacts[:, -rest.shape[1] :].copy()))
+        self._waiting.clear()
+        self._pending, self._expected = self._pending[:, :0], None
+        return self._emit(parts)
+
+    def _step_through(self, conditioned: Floats) -> list[Floats]:
+        hop, parts = self._framing.hop, []
+        data = np.concatenate([self._pending, conditioned], axis=1) if self._pending.size else conditioned
+        whole = data.shape[1] - data.shape[1] % hop
+        for first in range(0, whole, hop):
+            block = np.ascontiguousarray(data[:, first : first + hop])
+            artefacts = self._denoiser.step(block, self._rows, self._tracker.components)
+            self._tracker.push(self._denoiser.repaired, self._rows)
+            self._waiting.append(block)
+            if len(self._waiting) > self._denoiser.lag_hops:
+                parts.append(self._three_ways(self._waiting.popleft(), artefacts))
+        self._pending = data[:, whole:]
+        return parts
+
+    def _three_ways(self, conditioned: Floats, artefacts: Floats) -> Floats:
+        """The conditioned, clean and epileptic signals, stacked. One fit's components fade into the next one's."""
+        if self._faded_to is not self._tracker.components and self._fade_age >= self._fade_samples:
+            self._faded_from, self._faded_to, self._fade_age = self._faded_to, self._tracker.components, 0
+        signals, fade = np.empty((3, *conditioned.shape), np.float32), self._fade_samples
+        new, old = self._faded_to.epileptic, self._faded_from.epileptic
+        _split(signals, conditioned, artefacts, *new, *old, self._fade_age / fade, 1 / fade)
+        if self._fade_age < fade:
+            self._fade_age += conditioned.shape[1]
+        return signals
+
+    def _emit(self, parts: list[Floats]) -> list[Cleaned]:
+        if not parts:
+            return []
+        signals = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+        start, samples = self._emitted, signals.shape[2]
+        stamps_s, self._stamps_s = self._stamps_s[:samples], self._stamps_s[samples:]
+        self._emitted += samples
+        known = None if math.isnan(stamps_s[0]) else stamps_s
+        return [
+            Cleaned(Chunk(signals[0], start, known), Chunk(signals[1], start, known), Chunk(signals[2], start, known))
+        ]
+
+
+@step
+def _add_components(signals: Floats, maps: Floats, filters: Floats, gain: float, slope: float) -> None:
+    """Add these components' part of the clean signal to the epileptic one. The gain changes by `slope` a sample."""
+    course = np.empty(signals.shape[2], np.float32)
+    for component in range(len(filters)):
+        for index in range(course.size):
+            course[index] = 0.0
+        for row in range(signals.shape[1]):
+            add_scaled(course, filters[component, row], signals[1, row])
+        for index in range(course.size):
+            course[index] *= min(1.0, max(0.0, gain + slope * index))
+        for row in range(signals.shape[1]):
+            add_scaled(signals[2, row], maps[component, row], course)
+
+
+@kernel
+def _split(
+    signals: Floats,
+    conditioned: Floats,
+    artefacts: Floats,
+    maps: Floats,
+    filters: Floats,
+    old_maps: Floats,
+    old_filters: Floats,
+    progress: float,
+    rate: float,
+) -> None:
+    for row in range(len(conditioned)):
+        for index in range(conditioned.shape[1]):
+            signals[0, row, index], signals[2, row, index] = conditioned[row, index], 0.0
+            signals[1, row, index] = conditioned[row, index] - artefacts[row, index]
+    _add_components(signals, maps, filters, progress, rate)
+    if progress < 1:
+        _add_components(signals, old_maps, old_filters, 1 - progress, -rate)

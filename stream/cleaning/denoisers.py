@@ -1,0 +1,246 @@
+"""The denoisers as they run live: a hop of EEG in, and what to take from an earlier hop out."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...algorithms import (
+    Denoised,
+    Floats,
+    InputError,
+    add_scaled,
+    denoise_cca,
+    denoise_sobi_wavelet,
+    denoise_tf_dss,
+    denoise_tf_gevd,
+    kernel,
+    step,
+)
+from ...algorithms.artefacts import EyeField, EyeFilter, Framing, MuscleFilter, PopFilter, hann
+from .components import Components
+
+# An epileptic component loses nothing below the first frequency, and has no protection above the second.
+_PROTECTED_HZ = (20.0, 35.0)
+_HALF_BLOCK_S = 4.0
+_FLAT_UV = 1e-6
+# Less than this counts as zero, or its square would be a subnormal number, which is slow.
+_NOTHING_UV = 1e-12
+_SegmentDenoiser = Callable[[Floats, float, list[str]], Denoised]
+_BLOCK_DENOISERS: dict[str, tuple[_SegmentDenoiser, str]] = {
+    "cca": (denoise_cca, "muscle"),
+    # Live, alpha can pass for an ictal rhythm, and the papers' reconstruction would then drop spikes and background.
+    "tf-gevd": (partial(denoise_tf_gevd, keep_background=True), "muscle"),
+    "tf-dss": (partial(denoise_tf_dss, keep_background=True), "muscle"),
+    "sobi-wavelet": (denoise_sobi_wavelet, "eye"),
+}
+
+
+@step
+def _slide(samples: Floats, size: int) -> None:
+    """Drop the oldest samples of each row, in place. The `size` newest are then to be written."""
+    flat = samples.reshape(samples.size)
+    later = flat[size:]
+    for index in range(later.size):
+        flat[index] = later[index]
+
+
+@kernel
+def _advance(recent: Floats, total: Floats, block: Floats) -> None:
+    """Move on by a block: `recent` takes it in, and `total` makes room for it."""
+    size = block.shape[1]
+    _slide(recent, size)
+    _slide(total, size)
+    for row in range(len(block)):
+        newest, room = recent[row, recent.shape[1] - size :], total[row, total.shape[1] - size :]
+        for index in range(size):
+            newest[index], room[index] = block[row, index] if abs(block[row, index]) > _NOTHING_UV else 0.0, 0.0
+
+
+@kernel
+def _take(spectrum: Floats, artefact: Floats, spared: Floats, maps: Floats, filters: Floats) -> float:
+    """The artefact loses its part in the given components, and is taken from `spectrum`. Returns its energy."""
+    for component in range(len(filters)):
+        course = np.zeros(spared.size, np.float32)
+        for row in range(len(artefact)):
+            add_scaled(course, filters[component, row], artefact[row])
+        for column in range(course.size):
+            course[column] *= spared[column]
+        for row in range(len(artefact)):
+            add_scaled(artefact[row, : course.size], -maps[component, row], course)
+    taken, left, energy = artefact.reshape(artefact.size), spectrum.reshape(artefact.size), 0.0
+    for index in range(taken.size):
+        left[index] -= taken[index]
+        energy += taken[index] * taken[index]
+    for row in range(len(artefact)):
+        energy -= 0.5 * artefact[row, 0] * artefact[row, 0]  # 0 Hz has no negative twin.
+    return energy
+
+
+class RunningDenoiser:
+    """Keeps the recent signal, and sums overlapping estimates of what to remove. By itself it removes nothing.
+
+    `removed` sums the energy taken out, in µV² × samples, by cause. `failure` is why the last step did nothing.
+    """
+
+    def __init__(self, labels: list[str], framing: Framing, lag_hops: int = 0, history: int = 0) -> None:
+        self.lag_hops, self.failure = lag_hops, ""
+        self.removed: Counter[str] = Counter()
+        self._labels, self._framing = labels, framing
+        self._rows = list(range(len(labels)))
+        self._pops = PopFilter(labels, framing)
+        self._recent = np.zeros((len(labels), max(history, self._pops.history, 2 * framing.hop)), np.float32)
+        self._sum = np.zeros((len(labels), (lag_hops + 1) * framing.hop), np.float32)
+        # A view of the block before the newest, by which time its pops have been taken out.
+        self.repaired = self._recent[:, -2 * framing.hop : -framing.hop]
+        self._filled = 0
+
+    def step(self, block: Floats, rows: list[int], components: Components) -> Floats:
+        """What to subtract, from the block that came `lag_hops` ago on. Only `rows` are read or changed.
+
+        Its first hop is final. The next step overwrites it.
+        """
+        _advance(self._recent, self._sum, block)
+        self._filled += self._framing.hop
+        if rows != self._rows:
+            self._choose(rows)
+        if rows:
+            self._work(components)
+        return self._sum
+
+    def finish(self, tail: Floats) -> Floats:
+        """What to subtract from the last `lag_hops` blocks and `tail`, which is shorter than a hop. Then start anew."""
+        rest = np.hstack([self._sum[:, self._framing.hop :], np.zeros(tail.shape, np.float32)])
+        self._recent[:], self._sum[:], self._filled = 0, 0, 0
+        self._pops.forget_pops()
+        return rest
+
+    def _choose(self, rows: list[int]) -> None:
+        self._rows = rows
+        if rows:
+            self._pops = PopFilter([self._labels[row] for row in rows], self._framing)
+
+    def _work(self, components: Components) -> None:
+        pass
+
+    def _count(self, cause: str, energy: float) -> None:
+        self.removed[cause] += energy  # pyright: ignore[reportArgumentType]
+
+    def _without_pops(self) -> Floats:
+        """The recent samples of the chosen rows, once the newest pops have been moved to the sum."""
+        recent = self._recent if len(self._rows) == len(self._recent) else self._recent.take(self._rows, axis=0)
+        if (pops := self._pops.repair(recent)) is not None:
+            self._recent[self._rows, -pops.shape[1] :] = recent[:, -pops.shape[1] :]
+            in_time = pops[:, -self._sum.shape[1] :]
+            self._sum[self._rows, -in_time.shape[1] :] += in_time
+            self._count("pop", float(np.vdot(in_time, in_time)))
+        return recent
+
+
+class FrameDenoiser(RunningDenoiser):
+    """The default: pops go, muscle and eyes are weighed frame by frame, and epileptic components are spared."""
+
+    def __init__(self, labels: list[str], framing: Framing) -> None:
+        self._muscle, self._eyes = MuscleFilter(len(labels), framing), EyeFilter(EyeField(labels), framing)
+        history = max(self._eyes.history, self._muscle.history)
+        super().__init__(labels, framing, framing.span // framing.hop - 1, history)
+        protection = np.interp(framing.hz, _PROTECTED_HZ, (1.0, 0.0))
+        self._protection = np.repeat(protection[protection > 0], 2).astype(np.float32)
+        self._energy_scale = float(2 * framing.hop / (framing.size * (framing.window @ framing.window)))
+        self._components: Components | None = None
+        self._spared: dict[str, tuple[Floats, Floats]] = {}
+
+    def _choose(self, rows: list[int]) -> None:
+        super()._choose(rows)
+        self._components = None
+        if rows:
+            self._muscle = MuscleFilter(len(rows), self._framing)
+            self._eyes = EyeFilter(EyeField([self._labels[row] for row in rows]), self._framing)
+
+    def _work(self, components: Components) -> None:
+        recent = self._without_pops()
+        self.failure = components.failure
+        if self.failure or self._filled < self._framing.size:
+            return
+        if components is not self._components:
+            # A component with spikes often holds a little of each blink, so only a rhythm is spared the eye stage.
+            self._components, chosen = components, {"muscle": components.recurring, "eye": components.rhythmic}
+            self._spared = {
+                cause: (maps.take(self._rows, axis=1), filters.take(self._rows, axis=1))
+                for cause, (maps, filters) in chosen.items()
+            }
+        try:
+            spectrum = self._artefacts(recent)
+        except (ValueError, FloatingPointError) as error:
+            self.failure = f"the artefact filter failed: {error}"
+            self._choose(self._rows)
+            return
+        if spectrum is None:
+            return
+        if recent is self._recent:
+            self._sum += self._framing.synthesise(spectrum)
+        else:
+            self._sum[self._rows] += self._framing.synthesise(spectrum)
+
+    def _artefacts(self, recent: Floats) -> Floats | None:
+        spectrum, total = self._framing.analyse(recent), None
+        for cause, stage in (("muscle", self._muscle), ("eye", self._eyes)):
+            if (artefact := stage.estimate(spectrum, recent)) is not None:
+                energy = _take(spectrum, artefact, self._protection, *self._spared[cause])
+                if not math.isfinite(energy):
+                    raise FloatingPointError(f"its estimate of {cause} is not finite")
+                self._count(cause, energy * self._energy_scale)
+                total = artefact if total is None else total + artefact
+        return total
+
+
+class BlockDenoiser(RunningDenoiser):
+    """A denoiser of whole segments, run on blocks of 8 s that overlap by half and are cross-faded. Pops go first."""
+
+    def __init__(self, labels: list[str], framing: Framing, name: str) -> None:
+        hops = framing.hops(_HALF_BLOCK_S)
+        self._half = hops * framing.hop
+        super().__init__(labels, framing, 2 * hops - 1, 2 * self._half)
+        self._denoise, self._cause = _BLOCK_DENOISERS[name]
+        self._fade = hann(2 * self._half)
+
+    def _artefacts(self) -> Floats:
+        """What the denoiser takes from the last block, or from as much of one as there is."""
+        artefacts, span = np.zeros(self._recent.shape), slice(-min(self._filled, 2 * self._half), None)
+        self.failure = ""
+        try:
+            segment = self._recent[self._rows, span].astype(np.float64)
+            if np.abs(segment).max(initial=0) < _FLAT_UV:
+                raise InputError("every channel is flat")
+            cleaned = self._denoise(segment, self._framing.rate_hz, [self._labels[row] for row in self._rows]).data
+            if not np.isfinite(cleaned).all():
+                raise FloatingPointError("its result is not finite")
+            artefacts[self._rows, span] = segment - cleaned
+        except (ValueError, FloatingPointError) as error:
+            self.failure = f"the denoiser failed: {error}"
+        self._count(self._cause, float((artefacts[:, self._half :] ** 2).sum()))
+        return artefacts
+
+    def _work(self, components: Components) -> None:
+        self._without_pops()
+        if self._filled % self._half == 0:
+            self._sum += self._artefacts() * self._fade
+
+    def finish(self, tail: Floats) -> Floats:
+        unfaded = self._filled % self._half + tail.shape[1]
+        self._recent[:] = np.hstack([self._recent[:, tail.shape[1] :], tail])
+        self._filled += tail.shape[1]
+        # The last block fades in as any other would, and has none to fade out to.
+        weights = np.concatenate([self._fade[: self._half], np.ones(unfaded)])
+        last = self._artefacts()[:, -len(weights) :] * weights if self._filled else 0.0
+        rest = super().finish(tail)
+        rest[:, -len(weights) :] += last
+        return rest
+
+
+def running_denoiser(name: str, labels: list[str], framing: Framing) -> RunningDenoiser:
+    if name in _BLOCK_DENOISERS:
+        return BlockDenoiser(labels, framing, name)
+    return RunningDenoiser(labels, framing) if name == "none" else FrameDenoiser(labels, framing)

@@ -1,0 +1,5 @@
+"""EDF, EDF+, BDF and BDF+, read and written."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,8 @@
+from .encoding import (
+    annotation_list as annotation_list,
+    largest_code as largest_code,
+    streaming_record as streaming_record,
+)
+from .header import decoded as decoded, read_header as read_header
+from .reader import read_edf as read_edf
+from .writer import EdfWriter as EdfWriter, SpooledEdf as SpooledEdf, checked_shape as checked_shape

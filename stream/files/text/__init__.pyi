@@ -1,0 +1,1 @@
+from .reader import read_text as read_text

@@ -1,0 +1,13 @@
+from .replay import Replay as Replay
+from .side_stream import SideStream as SideStream
+from .source import Absent as Absent, Connected as Connected, LslSource as LslSource, News as News, Received as Received
+from .streams import (
+    OWN_SOURCE_PREFIX as OWN_SOURCE_PREFIX,
+    Look as Look,
+    confine_to_loopback as confine_to_loopback,
+    look_around as look_around,
+    lsl as lsl,
+    open_outlet as open_outlet,
+    printable as printable,
+    stream_info as stream_info,
+)

@@ -1,0 +1,248 @@
+import asyncio
+import contextlib
+import json
+import shutil
+import threading
+
+import pytest
+from hypothesis import given, strategies as st
+from paho.mqtt.publish import single
+from prometheus_client.parser import text_string_to_metric_families
+
+from ictara.events import Alarms, Event, condition
+from ictara.sinks import PageSettings
+from ictara.sinks.mqtt import Broker
+from ictara.sinks.mqtt.broker import free_port
+from ictara.ui import WebServer
+from ictara.ui.central import Board, Feed, Report, central_routes
+from ictara.ui.central.board import QUIET_S, STARTING_S
+from support.broker import Subscriber
+from support.live import wait_for
+from support.ward import fetch
+
+POSSIBLE = Event("seizure", 70, 75, ("T7", "F7"))
+CONFIRMED = Event("seizure_confirmed", 70, 80)
+NO_EEG = condition("no_eeg", "No EEG. The amplifier sends nothing.", 80)
+ELECTRODE = condition("electrodes", "Check O1 (flat).", 30)
+LOST = b'{"version": 1, "state": "offline", "reason": "lost"}'
+
+
+def status(*events, state="monitoring", **changes):
+    alarms = Alarms("a")
+    for event in events:
+        alarms.report(event)
+    figures = {"time_s": 90.0, "samples_processed": 256 * (state != "starting"), "backlog_s": 0.0, "dropped_s": 0.0}
+    return json.dumps({"version": 1, "state": state} | figures | alarms.snapshot() | changes).encode()
+
+
+class TimedBoard(Board):
+    def __init__(self, *names, **options):
+        self.now_s = 0.0
+        super().__init__(names, clock=lambda: self.now_s, **options)
+
+    def after(self, seconds):
+        """The first bed's state, priority and sound."""
+        self.now_s += seconds
+        row = self.rows()[0]
+        return row.state, row.priority, row.sounding
+
+
+def test_beds_come_by_priority_then_seizures_first_then_by_number():
+    board = TimedBoard()
+    said = {"b10": [], "b2": [], "low": [ELECTRODE], "blind": [NO_EEG], "maybe": [POSSIBLE], "z": [POSSIBLE, CONFIRMED]}
+    for name, events in said.items():
+        board.hear(name, status(*events), False)
+    assert [row.bed for row in board.rows()] == ["z", "maybe", "blind", "low", "b2", "b10"]
+
+
+def test_a_quiet_bed_is_an_alarm_even_while_its_sound_was_paused():
+    board = TimedBoard("a")
+    board.hear("a", status(ELECTRODE, paused_for_s=100), False)
+    assert board.after(QUIET_S) == ("monitoring", "low", "none")
+    assert board.after(0.1) == ("quiet", "medium", "medium")
+    assert board.rows()[0].figures == {}
+
+
+def test_an_acknowledgement_covers_one_outage():
+    board = TimedBoard("a")
+    board.hear("a", LOST, False)
+    first = board.rows()[0].alarms[0].id
+    assert board.acknowledge("a", first)
+    assert board.after(999) == ("quiet", "medium", "none")
+    board.hear("a", status(), False)
+    board.hear("a", LOST, False)
+    board.acknowledge("a", first)
+    assert board.after(0) == ("quiet", "medium", "medium")
+
+
+def test_a_seizure_stays_in_view_when_its_bed_is_lost():
+    board = TimedBoard()
+    board.hear("a", status(POSSIBLE), False)
+    board.hear("a", LOST, False)
+    assert board.after(10) == ("quiet", "high", "high")
+    assert [(each.text, each.age_s) for each in board.rows()[0].alarms[1:]] == [("Possible seizure (T7 F7)", 30)]
+
+
+def test_a_retained_status_is_no_sign_of_life():
+    board = TimedBoard()
+    board.hear("a", status(), True)
+    assert board.after(0)[0] == "starting"
+    assert board.after(QUIET_S + 0.1) == ("quiet", "medium", "medium")
+
+
+@pytest.mark.parametrize("beats", [True, False])
+def test_a_start_is_no_alarm_unless_it_never_ends(beats):
+    board = TimedBoard("a")
+    board.hear("a", LOST, True)
+    for _ in range(int(STARTING_S) - 1):
+        if beats:
+            board.hear("a", status(state="starting"), False)
+        assert board.after(1) == ("starting", "none", "none")
+    assert board.after(2)[1:] == ("medium", "medium")
+
+
+def test_only_watched_beds_show_and_only_a_quiet_stranger_can_be_retired():
+    board = TimedBoard("own", watch=["icu-*", "lab"])
+    for name in ("icu-1", "icu-2", "other"):
+        board.hear(name, status(), name == "icu-2")
+    for name in ("icu-1", "icu-2", "own", "lab"):
+        board.hear(name, b"", False)
+    assert {row.bed for row in board.rows()} == {"own", "lab", "icu-1"}
+
+
+JUNK = st.recursive(st.none() | st.floats() | st.integers() | st.text(), lambda inner: st.lists(inner, max_size=2))
+
+
+@given(st.sampled_from(["state", "time_s", "backlog_s", "seizure_alarms", "technical_alarms", "version"]), JUNK)
+def test_no_message_breaks_the_board(key, junk):
+    board = TimedBoard()
+    board.hear("a", status(POSSIBLE, **{key: junk}), False)
+    json.dumps([row.figures for row in board.rows()], allow_nan=False)
+    assert board.after(STARTING_S)[0] == "quiet"
+
+
+@pytest.mark.parametrize("payload", [b"\xff", b"[" * 99_999, b"1", status(version=2), status(time_s=float("nan"))])
+def test_a_bed_that_sends_what_cannot_be_read_counts_as_quiet(payload):
+    board = TimedBoard()
+    for _ in range(7):
+        board.hear("a", payload, False)
+        board.now_s += 1
+    assert board.after(0) == ("quiet", "medium", "medium")
+
+
+class Central:
+    """The page's server on a thread, with a real broker and a clock that stands still."""
+
+    def __init__(self, broker, **page):
+        self.broker, self.board = broker, TimedBoard()
+        self.feed = Feed(Broker("127.0.0.1", broker.port), self.board)
+        self.reports = {"icu-4": Report(None, 2, "Its process hung.")}
+        routes = central_routes(self.board, self.feed, lambda: self.reports)
+        self.server = WebServer(PageSettings(port=free_port(), **page), routes)
+        self.stopping, self.thread = threading.Event(), threading.Thread(target=lambda: asyncio.run(self._serve()))
+
+    async def _serve(self):
+        await self.server.start()
+        feeding = asyncio.create_task(self.feed.run())
+        await asyncio.to_thread(self.stopping.wait)
+        feeding.cancel()
+        await self.server.close()
+
+    def publish(self, bed, payload):
+        single(f"ictara/{bed}/status", payload, qos=1, hostname="127.0.0.1", port=self.broker.port)
+        wait_for(lambda: bed in [row.bed for row in self.board.rows()])
+
+    def __enter__(self):
+        self.thread.start()
+        wait_for(lambda: self.feed.is_connected)
+        return self
+
+    def __exit__(self, *_):
+        self.stopping.set()
+        self.thread.join()
+
+
+def test_health_and_metrics_follow_the_broker_and_need_the_token(broker, tmp_path):
+    (tmp_path / "token").write_text("t" * 20)
+    with Central(broker, token_file=str(tmp_path / "token")) as central:
+
+        def get(route, body=None):
+            return fetch(central.server.url + route, body, Authorization=f"Bearer {'t' * 20}")
+
+        def metrics():
+            samples = (
+                sample for family in text_string_to_metric_families(get("metrics")[1]) for sample in family.samples
+            )
+            return {sample.name: sample.value for sample in samples if sample.labels.get("bed") in (name, None)}
+
+        name = 'a"} 1\\'
+        assert {fetch(central.server.url + route)[0] for route in ("", "beds", "health", "metrics")} == {401}
+        assert get("health")[0] == 503, "a ward with no bed is not well"
+        central.publish(name, status(POSSIBLE))
+        assert get("health")[0] == 200
+        expected = {"ictara_bed_alarm_priority": 2, "ictara_bed_monitoring": 1, "ictara_bed_samples_total": 256}
+        assert expected.items() <= metrics().items()
+        for body in (b"[]", b"{", b'{"bed": "#", "alarm_id": "a-1"}', b'{"bed": [], "alarm_id": {}}'):
+            assert get("acknowledge", body)[0] == 400
+
+        broker.kill()
+        wait_for(lambda: get("health")[0] == 503)
+        assert "at the bedside" in get("acknowledge", json.dumps({"bed": name, "alarm_id": "a-1"}).encode())[1]
+        central.board.now_s += QUIET_S + 1
+        assert {"ictara_broker_up": 0, "ictara_bed_up": 0, "ictara_bed_monitoring": 0}.items() <= metrics().items()
+        assert "ictara_bed_samples_total" not in metrics()
+        broker.start()
+        wait_for(lambda: metrics()["ictara_broker_up"])
+
+
+@contextlib.contextmanager
+def browser_page():
+    from playwright.sync_api import sync_playwright
+
+    flags = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync"
+    with sync_playwright() as playwright:
+        options = [*flags.split(), "--no-first-run", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+        with playwright.chromium.launch(executable_path=shutil.which("chromium"), args=options) as browser:
+            yield browser.new_page(viewport={"width": 1280, "height": 640})
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_the_page_in_a_browser(broker, tmp_path):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=30_000)
+    with browser_page() as page, Subscriber(broker, "icu-3") as bed:
+        faults, commands = [], []
+        page.on("pageerror", lambda error: faults.append(error))
+        bed.client.on_message = lambda _, __, message: commands.append(json.loads(message.payload))
+        with Central(broker) as central:
+            central.publish("icu-4", status())
+            central.board.now_s += 42
+            said = {"icu-1": [], "icu-2": [ELECTRODE], "icu-3": [POSSIBLE, CONFIRMED], "<img src=x>": []}
+            for name, events in said.items():
+                central.publish(name, status(*events))
+            central.publish("icu-5", status(NO_EEG, state="not_monitoring"))
+            central.publish("icu-6", status(state="no_patient"))
+            page.goto(central.server.url)
+            expect(page.locator("h2")).to_have_text(
+                ["icu-3", "icu-4", "icu-5", "icu-2", "<img src=x>", "icu-1", "icu-6"]
+            )
+            expect(page.locator("#banner")).to_be_hidden()
+            seizing, quiet = page.locator(".bed").nth(0), page.locator(".bed", has_text="icu-4")
+            expect(seizing.locator(".high.unanswered")).to_contain_text("Seizure (T7 F7)")
+            expect(quiet).to_contain_text("Restarted 2 times. Its process hung.")
+            central.reports = {"icu-4": Report(77, 3, "Its process hung.")}
+            expect(quiet).to_contain_text("Restarted 3 times. Last time: Its process hung.")
+            expect(page.locator(".bed", has_text="icu-5").locator(".state")).to_have_text("Not monitored")
+            page.screenshot(path=tmp_path / "central.png")
+
+            page.evaluate("() => { window.tones = 0; OscillatorNode.prototype.stop = () => window.tones++; }")
+            seizing.get_by_role("button").click()
+            assert wait_for(lambda: [each for each in commands if "command" in each])[0]["alarm_id"] == "a-1"
+            assert wait_for(lambda: page.evaluate("window.tones")) % 5 == 0, "the highest priority sounds"
+            quiet.get_by_role("button").click()
+            expect(quiet).to_contain_text("acknowledged")
+        expect(page.locator("#banner")).to_contain_text("No connection to the ward")
+        expect(page.locator(".state")).to_have_text(["Unknown"] * 7)
+        page.screenshot(path=tmp_path / "lost.png")
+        assert not faults

@@ -1,0 +1,299 @@
+"""The bedside page in real Chromium, on a real bed with LSL in and MQTT out."""
+
+import contextlib
+import json
+import re
+import signal
+import socket
+import threading
+import urllib.error
+import urllib.request
+from dataclasses import replace
+
+import numpy as np
+import pylsl
+import pytest
+from playwright.sync_api import expect
+
+from ictara.app import main
+from ictara.evaluation import TEN_TWENTY, demo_scenario, simulate
+from ictara.sinks.mqtt.broker import free_port
+from ictara.ui.bedside import attach_page, page as _page
+from ictara.ui.figures import traces as _traces
+from support.broker import Subscriber
+from support.browser import chromium
+from support.live import Amplifier, RunningBed, ictara_process, journal, unique, wait_for
+
+NASTY = "<img src=x onerror=window.hacked=1>"
+LABELS = (*TEN_TWENTY, NASTY)
+PICTURE = "document.getElementById('traces').toDataURL()"
+COUNT_TONES = """window.tones = 0;
+const start = OscillatorNode.prototype.start;
+OscillatorNode.prototype.start = function () { window.tones++; start.call(this); };"""
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def tab(browser):
+    """Fails the test if the page throws, breaks its own policy, calls another host or runs a label."""
+    tab, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    tab.on("pageerror", lambda error: faults.append(error))
+    tab.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
+    tab.on("request", lambda sent: sent.url.startswith(("http://127.0.0.1:", "data:")) or faults.append(sent.url))
+    tab.add_init_script(COUNT_TONES)
+    yield tab
+    faults += tab.locator("img").all() + [True] * tab.evaluate("'hacked' in window")
+    tab.close()
+    assert not faults
+
+
+@pytest.fixture(scope="module")
+def patient():
+    """Its seizure begins at 25 s. The last channel, with the nasty label, is dead."""
+    recording = simulate(replace(demo_scenario(64), spikes_per_minute=30)).recording
+    return np.vstack([recording.read(0, recording.samples), np.zeros((1, recording.samples), np.float32)])
+
+
+@contextlib.contextmanager
+def bedside(out=None, labels=LABELS, speed=8, **changes):
+    stream = unique("amplifier")
+    amplifier = Amplifier(stream, labels, speed=speed)
+    changes = {"page": {"port": free_port()}, "channels": {"eeg": list(labels)}} | changes
+    run = RunningBed(stream, out, **changes)
+    run.page = attach_page(run.bed)
+    with run:
+        run.url = f"http://127.0.0.1:{changes['page']['port']}/"
+        wait_for(lambda: run.page.url or run.alarm("page"))
+        yield run, amplifier
+
+
+def seconds(data, first_s, last_s):
+    return data[:, 256 * first_s : 256 * last_s]
+
+
+def fetch(address, body=None):
+    request = urllib.request.Request(address, body, {"Content-Type": "application/json"})
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=30) as response:
+            return response.status, response.read()
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code, error.read()
+
+
+def commands(run, name):
+    return [event for event in run.of_kind("command") if event["command"] == name]
+
+
+def test_a_seizure_from_the_alert_to_the_report_and_then_the_next_patient(tab, patient, broker, tmp_path):
+    with (
+        bedside(tmp_path, mqtt={"url": broker.url}) as (run, amplifier),
+        Subscriber(broker, run.settings.bed) as pager,
+    ):
+        tab.goto(run.url)
+        amplifier.send(seconds(patient, 0, 12))
+        expect(tab.locator("#faults")).to_contain_text(f"{NASTY}: flat")
+        expect(tab.locator("#technical")).to_contain_text(NASTY)
+        expect(tab.locator("#head .electrode")).to_have_count(19)
+        tab.get_by_role("tab", name="Components").click()
+        before = tab.evaluate(PICTURE)
+        amplifier.send(seconds(patient, 12, 20))
+        expect(tab.locator("#components svg").first).to_be_visible()
+        assert tab.evaluate(PICTURE) != before, "the traces move"
+        expect(tab.locator("#headline")).not_to_contain_text("SEIZURE")
+
+        tones = tab.evaluate("tones")
+        amplifier.send(seconds(patient, 20, 45))
+        expect(tab.locator("#banner")).to_contain_text(re.compile(f"{run.settings.bed}.*SEIZURE.*Since", re.DOTALL))
+        wait_for(lambda: tab.evaluate("tones") > tones)
+        tab.locator("#acknowledge").click()
+        wait_for(lambda: any(alarm["acknowledged"] for alarm in pager.status.get("seizure_alarms", ())))
+        assert pager.of_kind("command")[0]["alarm_id"] == pager.of_kind("seizure")[0]["id"]
+        expect(tab.locator("#since")).to_contain_text("acknowledged")
+        expect(tab.locator("#acknowledge")).to_be_hidden()
+
+        tab.keyboard.press("s")
+        expect(tab.locator("#countdown")).to_have_text(re.compile(r"Sound paused 1:[345]\d"))
+        tab.locator("#resume").click()
+        expect(tab.locator("#sound-paused")).to_be_hidden()
+
+        tab.get_by_role("tab", name="Spikes").click()
+        expect(tab.locator("#spikes .card").first.locator("svg")).to_have_count(2)
+        tab.get_by_role("tab", name="Events").click()
+        tab.keyboard.press("j")
+        expect(tab.locator("#position")).to_contain_text("NOT LIVE")
+        expect(tab.locator(".detail")).to_contain_text("A rhythm at")
+        tab.keyboard.press("c")
+        expect(tab.locator("#event-list")).to_contain_text("Confirmed")
+        for key in ".o":  # The cursor begins in the middle of the page, 3 s after the onset.
+            tab.keyboard.press(key)
+        onset_s = run.of_kind("seizure")[0]["onset_s"]
+        assert wait_for(lambda: commands(run, "correct_onset"))[0]["onset_s"] == pytest.approx(onset_s + 3, abs=0.01)
+        tab.keyboard.press("n")
+        tab.keyboard.type(NASTY + "\n")
+        expect(tab.locator("#event-list")).to_contain_text(f"Note: {NASTY}")
+
+        axis = tab.locator("#trends svg").evaluate("svg => ({...svg.dataset})")
+        x = float(axis["left"]) + float(axis["inner"]) * 10 / float(axis["last"])
+        tab.locator("#trends").click(position={"x": x, "y": 40})
+        tab.keyboard.press(".")
+        tab.keyboard.press("z")
+        tab.keyboard.press("Enter")
+        marked = wait_for(lambda: commands(run, "mark_seizure"))[0]
+        assert (marked["onset_s"], marked["duration_s"]) == (pytest.approx(10, abs=0.5), 5)
+        expect(tab.locator("#event-list")).to_contain_text("marked by staff")
+        live_report, admission = fetch(run.url + "report.html")[1].decode(), run.statuses[-1]["admission"]
+        key = tab.evaluate("import('/static/bed.js').then(({bed}) => bed.hello.key)")
+
+        tab.locator("#more").click()
+        tab.locator("#admit").click()
+        tab.locator("#ask-yes").click()
+        expect(tab.locator("#event-list")).to_have_text("None so far.")
+        expect(tab.locator("#paper-notice")).to_have_text("No EEG has come yet.")
+        expect(tab.locator("#traces")).to_be_hidden()
+        expect(tab.locator("#trends .seizure, #trends image")).to_have_count(0)
+        assert "onerror" not in tab.locator("body").inner_text() + fetch(run.url + "report.html")[1].decode()
+        late_note = json.dumps({"id": "late", "command": "note", "text": "Of the last patient"}).encode()
+        assert fetch(f"{run.url}api/command?key={key}", late_note)[0] == 400
+        assert len(fetch(run.url + "api/eeg?first=2560&samples=256")[1]) == 16
+
+    ended = tmp_path / "ended" / admission
+    assert [event["command"] for event in journal(ended) if event["kind"] == "command"] == [
+        *("acknowledge", "pause", "resume", "confirm", "correct_onset", "note", "mark_seizure", "admit")
+    ]
+    assert main(["report", str(ended)]) == 0
+    for report in (live_report, (ended / "report.html").read_text("utf-8")):
+        for words in ("Confirmed by staff", "moved by +3.0 s", "Note: &lt;img", "marked by staff", "After cleaning"):
+            assert words in report
+        assert "<img" not in report
+
+
+def test_negative_is_up_at_the_stated_sensitivity_and_old_eeg_comes_from_disk(tab, tmp_path, monkeypatch):
+    monkeypatch.setattr(_traces, "_RECENT_S", 4)
+    data = np.random.default_rng(0).normal(0, 0.5, (2, 24 * 256)).astype(np.float32)
+    data[0, 5 * 256 :][:9] -= 200 * np.hanning(9)
+    with bedside(tmp_path, ("C3", "C4"), 16) as (run, amplifier):
+        amplifier.send(data)
+        wait_for(lambda: run.samples == data.shape[1])
+        tab.goto(run.url)
+        for name, value in {"view": "raw", "sensitivity": "20", "low": "0.3", "high": "0"}.items():
+            tab.select_option(f"#{name}", value)
+        expect(tab.locator("#conventions")).to_contain_text("20 µV/mm")
+        tab.evaluate("import('/static/reader.js').then(({reader}) => reader.show(5, 0.5))")
+        # The rows of blue ink, which only C3 has, in the middle of the page and beside it.
+        inked = """() => {
+            const canvas = document.getElementById('traces'), middle = (canvas.width + 73) / 2;
+            return [middle - 20, middle - 200].map((x) => {
+                const {data} = canvas.getContext('2d').getImageData(x, 0, 40, canvas.height), rows = [];
+                for (let at = 0; at < data.length; at += 4) if (data[at + 2] - data[at] > 40) rows.push(at / 160 | 0);
+                return rows;
+            });
+        }"""
+
+        def rise_px():
+            spike, beside = tab.evaluate(inked)
+            return spike and beside and (rise := np.median(beside) - min(spike)) > 5 and rise
+
+        assert wait_for(rise_px) == pytest.approx(10 * 96 / 25.4, abs=3)
+
+        for query in ("eeg", "eeg?first=nan&samples=1", "eeg?first=0&samples=1e9", "trends?width=1e9"):
+            assert fetch(f"{run.url}api/{query}")[0] == 400
+        assert b"JSON object" in fetch(run.url + "api/command", b"\xff[")[1]
+        expect(tab.locator("#headline")).to_have_text("NOT MONITORING")
+        tab.set_viewport_size({"width": 768, "height": 1024})
+        assert tab.evaluate("document.documentElement.scrollWidth") <= 768
+
+    with bedside(tmp_path, ("C3", "C4"), 16, bed=run.settings.bed) as (run, amplifier):
+        amplifier.send(seconds(data, 0, 3))
+        chart = run.page._current
+        wait_for(lambda: chart.trends and np.isfinite(chart.trends.columns(0, 20, 5).upper_uv).all())
+        assert any(each.kind == "technical" for each in chart.findings.of_kind()), "a restart forgets nothing"
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs POSIX signals")
+def test_a_frozen_or_killed_server_is_announced_and_so_is_blocked_sound(tab):
+    port, bed = free_port(), unique("bed")
+    with ictara_process("run", "--bed", bed, "--stream", unique("absent"), "--port", port) as process:
+        assert any(f"http://127.0.0.1:{port}/" in line for line in process.stdout)
+        # Playwright's own calls count as a touch, so the browser's block is put on by hand.
+        tab.add_init_script("window.AudioContext = class extends AudioContext { x = this.suspend(); };")
+        tab.goto(f"http://127.0.0.1:{port}/")
+        expect(tab.locator("#bed")).to_have_text(bed)
+        tab.get_by_role("button", name="Turn sound on").click()
+        expect(tab.locator("#sound-blocked")).to_be_hidden()
+        process.send_signal(signal.SIGSTOP)
+        expect(tab.locator("#headline")).to_contain_text("NO CONNECTION")
+        process.send_signal(signal.SIGCONT)
+        expect(tab.locator("#headline")).not_to_contain_text("NO CONNECTION")
+        process.kill()
+        expect(tab.locator("#headline")).to_contain_text("NO CONNECTION")
+        tones = tab.evaluate("tones")
+        wait_for(lambda: tab.evaluate("tones") > tones)
+    with bedside(page={"port": port}):
+        expect(tab.locator("#since")).to_contain_text("Another bed")
+        expect(tab.locator("#bed")).to_have_text(bed)
+
+
+def test_a_taken_port_is_a_technical_alarm_and_monitoring_goes_on(patient, monkeypatch):
+    monkeypatch.setattr(_page, "_RETRY_S", 0.1)
+    taken = socket.create_server(("127.0.0.1", 0))
+    with taken, bedside(page={"port": taken.getsockname()[1]}) as (run, amplifier):
+        amplifier.send(seconds(patient, 0, 4))
+        wait_for(lambda: any(status["state"] == "monitoring" for status in run.statuses))
+        assert "in use" in run.alarm("page")["message"]
+        taken.close()
+        wait_for(lambda: not run.alarm("page"))
+        assert fetch(run.url + "api/status")[0] == 200
+
+
+def test_a_button_becomes_an_event_with_its_video_frame_and_a_lost_camera_an_alarm(patient):
+    names, stopping = {"stream": unique("camera"), "markers": [unique("button")]}, threading.Event()
+    camera = pylsl.StreamOutlet(pylsl.StreamInfo(names["stream"], "Video", 1, 0, "int32", "camera"))
+    button = pylsl.StreamOutlet(pylsl.StreamInfo(names["markers"][0], "Markers", 1, 0, "string", "button"))
+    with bedside(speed=1, video=names) as (run, amplifier):
+
+        def play():
+            for second in range(60):
+                if not stopping.is_set():
+                    amplifier.send(seconds(patient, second, second + 1))
+
+        player = threading.Thread(target=play)
+        player.start()
+        try:
+            wait_for(lambda: camera.have_consumers() and button.have_consumers() and run.samples > 600)
+            began_s = pylsl.local_clock() - 2
+            for frame in range(50):
+                camera.push_sample([1000 + frame], began_s + frame / 25)
+            wait_for(lambda: run.bed._sinks[2]._frames.nearest(began_s + 2) == 1049)
+            for after_s in (0.4, 0.45):  # A bounce is one press.
+                button.push_sample([NASTY], began_s + after_s)
+            marker = wait_for(lambda: run.of_kind("marker"))[0]
+            assert (marker["text"], marker["onset_frame"]) == (NASTY, 1010)
+            assert marker["onset_lsl_s"] == pytest.approx(began_s + 0.4, abs=0.02)
+            run.command("mark_seizure", onset_s=marker["onset_s"], duration_s=1)
+            assert wait_for(lambda: run.of_kind("command"))[0]["end_frame"] == 1035
+            camera = button = None
+            wait_for(lambda: run.alarm("video") and run.alarm("markers"))
+            assert len(run.of_kind("marker")) == 1
+        finally:
+            stopping.set()
+            player.join()
+
+
+def test_a_browser_is_asked_for_the_token_once(tab, tmp_path):
+    (tmp_path / "token").write_text("a-token-for-these-tests")
+    with bedside(page={"port": free_port(), "token_file": str(tmp_path / "token")}) as (run, _):
+        tab.goto(run.url)
+        tab.get_by_label("Token").fill("a-token-for-these-tests")
+        tab.keyboard.press("Enter")
+        expect(tab.locator("#bed")).to_have_text(run.settings.bed)
+        tab.reload()
+        tab.locator("#silence").click()
+        wait_for(lambda: commands(run, "pause"))
+        assert tab.url == run.url

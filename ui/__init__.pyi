@@ -1,0 +1,1 @@
+from .server import WebServer as WebServer

@@ -1,0 +1,1 @@
+from .attach import attach_page as attach_page

@@ -1,0 +1,276 @@
+"""The bedside page, as a sink. docs/page.md lists its routes."""
+
+import asyncio
+import contextlib
+import copy
+import json
+import struct
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from aiohttp import web
+
+from ...algorithms import Floats, InputError
+from ...events import Message
+from ...sinks import PageSettings, Sink
+from ...stream import Chunk, Layout
+from ...stream.cleaning import Cleaned, Components
+from ..figures import Course, EegPages, electrode_head, recorded_trends, scalp_map, trend_figure, waveform
+from ..report import REPORT_POLICY, Record, report_parts
+from ..server import STATIC, WebServer, read_body, static_file, static_routes
+from ..viewers import Viewers
+from .chart import Chart
+
+_Result = TypeVar("_Result")
+_VERSION = 1
+_SEND_EVERY_S = 0.08
+_RETRY_S = 5.0
+_LONGEST_READ = 4096
+_MOST_WAITING = 64
+
+
+class Bedside(Protocol):
+    """What the page needs of its bed, beyond what a sink is told."""
+
+    name: str
+    folder: Path
+    records: bool
+    highpass_hz: float
+
+    def admission(self) -> str: ...
+    def status(self) -> dict[str, Any]: ...
+    def command(self, payload: bytes) -> None: ...
+    def origin_unix_s(self) -> float | None: ...
+    def watched_s(self) -> float: ...
+    def components(self) -> Components | None: ...
+    def spike_clusters(self) -> list[dict[str, Any]]: ...
+    def facts(self) -> dict[str, Any]: ...
+
+
+class Page(Sink):
+    """Serves from the bed's first heartbeat on, and then tells `on_serving` its address."""
+
+    def __init__(self, bed: Bedside, settings: PageSettings, on_serving: Callable[[str], object]) -> None:
+        self._bed, self._on_serving, self._viewers = bed, on_serving, Viewers(self._greeting)
+        pictures = ("status", "eeg", "trends", "electrodes", "components", "spikes")
+        routes = [
+            web.get("/", static_file(STATIC / "page.html")),
+            web.get("/live", self._viewers.serve),
+            web.get("/report.html", self._get_report),
+            web.post("/api/command", self._post_command),
+            *(web.get(f"/api/{name}", getattr(self, f"_get_{name}")) for name in pictures),
+            *static_routes(STATIC),
+        ]
+        self._server, self._problem = WebServer(settings, routes), ""
+        self._tasks: list[asyncio.Task[None]] = []
+        self._threads = {name: ThreadPoolExecutor(1, f"page-{name}") for name in ("view", "report", "history")}
+        self._current: Chart | None = None
+        self._layout: Layout | None = None
+        self._sent = {"raw": 0, "clean": 0}
+        self._waiting, self._is_sending = 0, False
+
+    @property
+    def url(self) -> str:
+        """Empty while the page is not being served."""
+        return self._server.url
+
+    def connected(self, layout: Layout, speed: float) -> None:
+        self._layout = layout
+
+    def raw(self, chunk: Chunk, unix_s: float) -> None:
+        chart = self._chart
+        if self._layout and chart.layout != self._layout:
+            is_resumed = chart.layout is None and chunk.start > 0 and self._bed.records
+            chart.use(self._layout)
+            self._greet_all()
+            if is_resumed:
+                self._tasks.append(asyncio.create_task(self._recall(chart, self._layout, chunk.start)))
+        self._write(chart, "raw", chunk)
+
+    def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
+        chart = self._chart
+        # After a change of amplifier, the engine may still hold samples of the old one.
+        if chart.trends and chart.layout and len(cleaned.clean.data) == len(chart.layout.eeg_rows):
+            chart.trends.add(cleaned.clean)
+            self._write(chart, "clean", cleaned.clean)
+
+    def event(self, message: Message) -> None:
+        for finding in self._chart.add(message):
+            self._viewers.send(json.dumps({"type": "finding", "finding": vars(finding)}))
+
+    def status(self, status: dict[str, Any]) -> None:
+        if not self._tasks:
+            self._tasks.append(asyncio.create_task(self._serve()))
+        if self._chart.admission == status["admission"] and len(self._viewers):
+            self._viewers.send(self._status_text(status))
+
+    def problems(self) -> dict[str, str]:
+        return {"page": self._problem}
+
+    async def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        self._current = None
+        self._viewers.drop_all()
+        await self._server.close()
+        for thread in self._threads.values():
+            thread.shutdown(wait=False, cancel_futures=True)
+
+    @property
+    def _chart(self) -> Chart:
+        if self._current is None or self._current.admission != self._bed.admission():
+            self._current = Chart(self._bed.admission(), self._bed.folder, records=self._bed.records)
+            self._greet_all()
+        return self._current
+
+    async def _serve(self) -> None:
+        while True:
+            try:
+                await self._server.start()
+            except InputError as error:
+                self._problem = str(error)
+                await asyncio.sleep(_RETRY_S)
+            else:
+                self._problem = ""
+                self._on_serving(self.url)
+                return
+
+    async def _recall(self, chart: Chart, layout: Layout, until: int) -> None:
+        """After a restart, the trends so far come from the recording."""
+        arguments = self._bed.folder, layout, until / layout.rate_hz, lambda: self._current is not chart
+        with contextlib.suppress(OSError, InputError):  # The trends then stay blank for that time.
+            earlier = await asyncio.wrap_future(self._threads["history"].submit(recorded_trends, *arguments))
+            if chart.trends:
+                chart.trends.absorb(earlier)
+
+    def _greeting(self) -> list[str]:
+        hello = {"type": "hello", "version": _VERSION, "bed": self._bed.name, "highpass_hz": self._bed.highpass_hz}
+        return [json.dumps(hello | self._chart.description()), self._status_text(self._bed.status())]
+
+    def _greet_all(self) -> None:
+        self._sent = dict.fromkeys(self._sent, 0)
+        for message in self._greeting() if len(self._viewers) else ():
+            self._viewers.send(message)
+
+    def _status_text(self, status: dict[str, Any]) -> str:
+        return json.dumps({"type": "status", "origin_unix_s": self._bed.origin_unix_s()} | status)
+
+    def _write(self, chart: Chart, signal: str, chunk: Chunk) -> None:
+        if chart.store:
+            chart.store.write(signal, chunk)
+            if not self._is_sending:
+                self._is_sending = True
+                asyncio.get_running_loop().call_later(_SEND_EVERY_S, self._send_samples)
+
+    def _send_samples(self) -> None:
+        """One message for all that has come, encoded once however many are looking."""
+        self._is_sending, pieces = False, []
+        if store := self._current and self._current.store:
+            for signal, head in store.heads.items():
+                first, self._sent[signal] = max(self._sent[signal], head - _LONGEST_READ), head
+                if first < head and len(self._viewers):
+                    rows = store.rows[signal]
+                    pieces.append(_piece(store.read(first, head)[rows], first, rows.start))
+        if pieces:
+            self._viewers.send(b"".join(pieces))
+
+    def _chart_for(self, request: web.Request) -> Chart:
+        """A request that names a chart is refused once that chart is gone, and so never reaches the next patient's."""
+        chart = self._chart
+        if request.query.get("key", chart.key) != chart.key:
+            raise InputError("The patient or the amplifier has changed since this page was drawn. Look again.")
+        return chart
+
+    async def _aside(self, thread: str, work: Callable[[], _Result]) -> _Result:
+        if self._waiting >= _MOST_WAITING:
+            raise web.HTTPServiceUnavailable(text="Too many requests are waiting. Try again.")
+        self._waiting, chart = self._waiting + 1, self._chart
+        try:
+            result = await asyncio.wrap_future(self._threads[thread].submit(work))
+        except OSError as error:
+            raise web.HTTPServiceUnavailable(text=f"The recording cannot be read: {error.strerror}.") from None
+        finally:
+            self._waiting -= 1
+        if self._chart is not chart:
+            raise InputError("The patient has changed. Look again.")
+        return result
+
+    async def _post_command(self, request: web.Request) -> web.Response:
+        payload = await read_body(request)
+        self._chart_for(request)
+        self._bed.command(payload)
+        return web.json_response({"obeyed": True})
+
+    async def _get_status(self, _: web.Request) -> web.Response:
+        return web.json_response(self._bed.status())
+
+    async def _get_eeg(self, request: web.Request) -> web.Response:
+        chart, first = self._chart_for(request), int(_number(request, "first", 0, 1e12))
+        last = first + int(_number(request, "samples", 1, _LONGEST_READ))
+        return web.Response(body=await self._aside("view", lambda: _piece(chart.read(first, last), first, 0)))
+
+    async def _get_trends(self, request: web.Request) -> web.Response:
+        chart, now_s = self._chart_for(request), self._bed.status()["time_s"]
+        span_s = _number(request, "span_s", 0, 1e8, 0) or max(120.0, now_s)
+        first_s, zone_min = max(0.0, now_s - max(span_s, 1.0)), _number(request, "zone_min", -1000, 1000, 0)
+        size = int(_number(request, "width", 300, 4000, 1200)), int(_number(request, "row", 16, 200, 36))
+        tally = chart.findings.tally.until(self._bed.watched_s(), now_s)
+        started = self._started(timezone(timedelta(minutes=zone_min)))
+        course = Course(now_s, started, chart.findings.of_kind(), tally.unmonitored(now_s))
+        trends, span = copy.copy(chart.trends), (first_s, first_s + max(span_s, 1.0))
+        return web.json_response({"svg": await self._aside("view", lambda: trend_figure(trends, course, span, *size))})
+
+    async def _get_electrodes(self, request: web.Request) -> web.Response:
+        labels, faults = self._labels(request), self._bed.status().get("electrodes")
+        return web.json_response({"svg": await self._aside("view", lambda: electrode_head(labels, faults))})
+
+    async def _get_components(self, request: web.Request) -> web.Response:
+        labels, found = self._labels(request), self._bed.components() or Components.none(0)
+
+        def described() -> list[dict[str, Any]]:
+            return [
+                {"number": number, "verdict": verdict.kind, "reason": verdict.reason, "map": scalp_map(labels, column)}
+                for number, verdict, column in zip(found.numbers, found.verdicts, found.mixing.T, strict=True)
+            ]
+
+        return web.json_response(await self._aside("view", described))
+
+    async def _get_spikes(self, request: web.Request) -> web.Response:
+        labels, clusters = self._labels(request), self._bed.spike_clusters()
+
+        def described(cluster: dict[str, Any]) -> dict[str, Any]:
+            shape = waveform(cluster["waveform_uv"], cluster["waveform_rate_hz"])
+            return cluster | {"map": scalp_map(labels, cluster["map_uv"]), "waveform": shape}
+
+        return web.json_response(await self._aside("view", lambda: [described(each) for each in clusters]))
+
+    async def _get_report(self, request: web.Request) -> web.Response:
+        chart, now_s = self._chart_for(request), self._bed.status()["time_s"]
+        findings = chart.findings.until(self._bed.watched_s(), now_s)
+        pages = chart.layout and EegPages(chart.layout, chart.read, self._bed.highpass_hz)
+        record = Record(now_s, self._started(UTC), self._bed.facts(), findings, copy.copy(chart.trends), pages)
+        content = await self._aside("report", lambda: "".join(report_parts(record)).encode())
+        headers = {"Content-Security-Policy": f"{REPORT_POLICY}; frame-ancestors 'none'"}
+        return web.Response(body=content, content_type="text/html", charset="utf-8", headers=headers)
+
+    def _labels(self, request: web.Request) -> list[str]:
+        return layout.eeg_labels if (layout := self._chart_for(request).layout) else []
+
+    def _started(self, zone: timezone) -> datetime | None:
+        unix_s = self._bed.origin_unix_s()
+        return None if unix_s is None else datetime.fromtimestamp(unix_s, zone)
+
+
+def _piece(data: Floats, first: int, first_row: int) -> bytes:
+    return struct.pack("<dHHI", first, first_row, *data.shape) + data.astype("<f4").tobytes()
+
+
+def _number(request: web.Request, name: str, lowest: float, highest: float, default: float | None = None) -> float:
+    with contextlib.suppress(ValueError):
+        value = float(request.query.get(name, str(default)))
+        if lowest <= value <= highest:
+            return value
+    raise InputError(f"{name} must be a number from {lowest:g} to {highest:g}.")

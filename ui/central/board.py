@@ -1,0 +1,152 @@
+"""What is known of each bed from its heartbeats. A bed counts as well only while fresh ones say so."""
+
+import fnmatch
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+from .heartbeat import PRIORITIES, Alarm, Heartbeat, read_heartbeat
+
+QUIET_S = 5.0
+STARTING_S = 60.0
+WELL = ("monitoring", "no_patient")
+_MOST_BEDS = 5000
+_KINDS = ("technical", "quiet", "seizure")
+
+
+@dataclass(frozen=True)
+class Row:
+    """`state` is the bed's own, or `quiet`. `figures` are those of a fresh heartbeat; `alarms` begin with the worst."""
+
+    bed: str
+    state: str
+    priority: str
+    sounding: str
+    alarms: list[Alarm]
+    quiet_s: float
+    figures: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Report:
+    """What the ward knows of a bed that it runs. `trouble` is why it last ended, or why it does not run."""
+
+    pid: int | None = None
+    restarts: int = 0
+    trouble: str = ""
+    worker: str = ""
+
+
+@dataclass
+class _Bed:
+    """Until `excused_s` it may be starting. `ending` is its goodbye or its will, and `last` what it said before."""
+
+    heard_s: float
+    excused_s: float
+    blind_s: float
+    is_live: bool = False
+    last: Heartbeat = field(default_factory=lambda: Heartbeat("starting"))
+    ending: Heartbeat | None = None
+    well_beats: int = 0
+    answered_beat: int = -1
+
+
+class Board:
+    """`starting` names the beds that are being started now. `watch` has names or patterns, such as `icu-*`."""
+
+    def __init__(
+        self, starting: Iterable[str] = (), watch: Iterable[str] = ("*",), clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._clock, self._watch, now_s = clock, tuple(watch), clock()
+        named = [name for name in self._watch if not set(name) & set("*?[")]
+        self._beds = {name: _Bed(now_s, now_s + QUIET_S, now_s) for name in named}
+        self._beds |= {name: _Bed(now_s, now_s + STARTING_S, now_s) for name in starting}
+        self._expected = frozenset(self._beds)
+
+    def hear(self, name: str, payload: bytes, is_retained: bool) -> None:
+        """A retained status may be a dead bed's, so it never counts as a sign of life."""
+        now_s, bed = self._clock(), self._beds.get(name)
+        if not payload:  # The way to retire a bed: clear its retained status.
+            if bed and name not in self._expected and self._is_quiet(bed):
+                del self._beds[name]
+            return
+        if bed is None:
+            if len(self._beds) >= _MOST_BEDS or not any(fnmatch.fnmatchcase(name, each) for each in self._watch):
+                return
+            bed = self._beds[name] = _Bed(now_s, now_s + QUIET_S, now_s)
+        if (heartbeat := read_heartbeat(payload)) is None:
+            return
+        if heartbeat.state == "offline":
+            if not is_retained:
+                bed.ending, bed.excused_s = heartbeat, -math.inf
+            elif self._is_quiet(bed):
+                bed.ending = heartbeat
+        elif is_retained:
+            bed.last = bed.last if bed.is_live else heartbeat
+        else:
+            if heartbeat.state in WELL:
+                bed.blind_s, bed.excused_s, bed.well_beats = now_s, -math.inf, bed.well_beats + 1
+            elif not bed.is_live and not heartbeat.figures["samples_processed"] and now_s < bed.excused_s:
+                bed.excused_s = now_s + STARTING_S
+            bed.heard_s, bed.is_live, bed.last, bed.ending = now_s, True, heartbeat, None
+
+    def give_up_on(self, name: str) -> None:
+        """This bed is known not to be starting as it should."""
+        self._beds[name].excused_s = -math.inf
+
+    def acknowledge(self, name: str, alarm_id: str) -> bool:
+        """Silence the board's own alarm, until the bed has been well again. False if it is not the board's."""
+        bed = self._beds.get(name)
+        if bed is None or not alarm_id.startswith("quiet-"):
+            return False
+        if alarm_id == f"quiet-{bed.well_beats}":
+            bed.answered_beat = bed.well_beats
+            if self._is_quiet(bed):  # It cannot be told, so what it last said is silenced here.
+                alarms = tuple(replace(alarm, acknowledged=True) for alarm in bed.last.alarms)
+                bed.last = replace(bed.last, alarms=alarms)
+        return True
+
+    def rows(self) -> list[Row]:
+        """The most urgent first."""
+        return sorted((self._row(name, bed) for name, bed in self._beds.items()), key=_order)
+
+    def _is_quiet(self, bed: _Bed) -> bool:
+        return not bed.is_live or bed.ending is not None or self._clock() - bed.heard_s > QUIET_S
+
+    def _row(self, name: str, bed: _Bed) -> Row:
+        now_s, is_quiet = self._clock(), self._is_quiet(bed)
+        quiet_s, is_excused = now_s - bed.heard_s, now_s < bed.excused_s and not (is_quiet and bed.is_live)
+        # A seizure stays in view when its bed goes quiet: nobody knows that it has ended.
+        kept = [alarm for alarm in bed.last.alarms if alarm.kind == "seizure" or not is_quiet]
+        alarms = [replace(alarm, age_s=round(alarm.age_s + quiet_s, 1)) for alarm in kept]
+        is_explained = any(alarm.kind == "technical" and alarm.priority != "low" for alarm in alarms)
+        state = "starting" if is_excused and not is_explained else "quiet" if is_quiet else bed.last.state
+        if not (is_excused or state in WELL or is_explained):
+            text = "Not monitored. " + (_why_quiet(bed) if is_quiet else "The bed runs, but has no EEG yet.")
+            is_answered, age_s = bed.answered_beat == bed.well_beats, round(now_s - bed.blind_s, 1)
+            # A quiet bed cannot escalate its own seizure alarm.
+            priority = "high" if is_quiet and kept else "medium"
+            alarms.append(Alarm(f"quiet-{bed.well_beats}", "quiet", priority, text, age_s, is_answered))
+        alarms.sort(key=_urgency, reverse=True)
+        figures = {} if is_quiet else bed.last.figures
+        audible = [alarm for alarm in alarms if alarm.kind == "quiet" or not figures.get("paused_for_s")]
+        sounding = next((alarm.priority for alarm in audible if not alarm.acknowledged), "none")
+        return Row(name, state, alarms[0].priority if alarms else "none", sounding, alarms, round(quiet_s, 1), figures)
+
+
+def _why_quiet(bed: _Bed) -> str:
+    if bed.ending:
+        return "The bed was stopped." if bed.ending.was_stopped else "The broker lost the bed."
+    return "The bed has gone quiet." if bed.is_live else "The bed sends no heartbeat."
+
+
+def _urgency(alarm: Alarm) -> tuple[int, bool, int]:
+    return PRIORITIES.index(alarm.priority), not alarm.acknowledged, _KINDS.index(alarm.kind)
+
+
+def _order(row: Row) -> tuple[object, ...]:
+    """Among equals, bed 2 comes before bed 10."""
+    urgency = _urgency(row.alarms[0]) if row.alarms else (0, row.state not in WELL, 0)
+    stem = row.bed.rstrip("0123456789")
+    return *(-part for part in urgency), stem.casefold(), len(row.bed), row.bed

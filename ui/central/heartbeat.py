@@ -1,0 +1,69 @@
+"""A bed's status message, read as from a stranger: anyone on the broker may have sent it."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from ...algorithms import InputError
+from ...events import MESSAGE_VERSION
+from ...stream import Within, checked_value
+
+PRIORITIES = ("none", "low", "medium", "high")
+_LARGEST_BYTES = 1_000_000
+_State = Literal["monitoring", "not_monitoring", "starting", "no_patient", "offline"]
+_Priority = Literal["low", "medium", "high"]
+_Amount = Annotated[float, Within(-1e6, 1e15)]
+_FIGURES = ("samples_processed", "backlog_s", "dropped_s", "paused_for_s")
+_STAGES = {"possible": "Possible seizure", "confirmed": "Seizure", "ended": "Seizure, now over"}
+
+
+@dataclass(frozen=True)
+class Alarm:
+    id: str
+    kind: Literal["seizure", "technical", "quiet"]
+    priority: str
+    text: str
+    age_s: float
+    acknowledged: bool = False
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    state: str
+    was_stopped: bool = False
+    alarms: tuple[Alarm, ...] = ()
+    figures: dict[str, float] = field(default_factory=dict)
+
+
+def read_heartbeat(payload: bytes) -> Heartbeat | None:
+    """None for anything but a whole status of the version that we know."""
+    try:
+        status = json.loads(payload[:_LARGEST_BYTES])
+        state = checked_value("", status["state"], _State)
+        if status["version"] != MESSAGE_VERSION:
+            return None
+        if state == "offline":
+            return Heartbeat(state, status.get("reason") == "stopped")
+        now_s = checked_value("", status["time_s"], _Amount)
+        alarms = [_alarm(each, "seizure", _seizure_text(each), now_s) for each in status["seizure_alarms"]]
+        alarms += [_alarm(each, "technical", each["message"], now_s) for each in status["technical_alarms"]]
+        figures = {name: checked_value("", status[name], _Amount) for name in _FIGURES}
+    except (InputError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return None
+    return Heartbeat(state, False, tuple(alarms), figures)
+
+
+def _seizure_text(seizure: dict[str, Any]) -> str:
+    words = [_STAGES[seizure["stage"]], *seizure["escalations"]]
+    return ", ".join(words) + f" ({' '.join(seizure['channels'][:4])})" * bool(seizure["channels"])
+
+
+def _alarm(alarm: dict[str, Any], kind: Literal["seizure", "technical"], text: Any, now_s: float) -> Alarm:
+    return Alarm(
+        checked_value("", alarm["alarm_id"], str),
+        kind,
+        checked_value("", alarm["priority"], _Priority),
+        checked_value("", text, str)[:400],
+        max(0.0, now_s - checked_value("", alarm["onset_s"], _Amount)),
+        checked_value("", alarm["acknowledged"], bool),
+    )

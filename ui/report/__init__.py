@@ -1,0 +1,5 @@
+"""The report: one HTML file for a recording or an admission."""
+
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,264 @@
+"""The report: one HTML file that needs nothing else, runs no script, and prints on A4 or Letter."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...events import Finding, Findings
+from ...sinks import clock_text
+from ..figures import PAGE_S, Course, EegPages, Trends, electrode_head, escaped, scalp_map, trend_figure, waveform
+
+REPORT_NAME = "report.html"
+REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+# A pair of EEG pages takes about 0.35 MB.
+_MOST_PAGES, _MOST_SECOND_PAGES, _BURST_PAGES, _CLUSTER_PAGES = 100, 20, 2, 4
+_MOST_ROWS = 300
+_STYLES = ("figures.css", "report.css")
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that a report tells. `facts` are those of summary.json; `annotations` are the source file's own."""
+
+    duration_s: float
+    started: datetime | None
+    facts: dict[str, Any]
+    findings: Findings
+    trends: Trends | None = None
+    pages: EegPages | None = None
+    annotations: Sequence[tuple[float, str]] = field(default_factory=tuple)
+
+
+def write_report(path: Path, record: Record) -> None:
+    scratch = path.with_name(f".{path.name}.new")
+    try:
+        with scratch.open("w", encoding="utf-8") as file:
+            file.writelines(report_parts(record))
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def report_parts(record: Record) -> Iterator[str]:
+    started = record.started.astimezone() if record.started and record.started.tzinfo else record.started
+    unmonitored = record.findings.tally.unmonitored(record.duration_s)
+    report = _Report(record, Course(record.duration_s, started, record.findings.of_kind(), unmonitored))
+    style = "".join((Path(__file__).parents[1] / "static" / name).read_text("utf-8") for name in _STYLES)
+    yield (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{REPORT_POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        '<meta name="generator" content="Ictara report, version 1">'
+        f"<title>{report.title}</title><style>{style}</style></head><body>"
+    )
+    for section in (report.overview, report.events, report.spikes, report.bursts, report.quality, report.settings):
+        yield from section()
+    yield "</body></html>\n"
+
+
+class _Markup(str):
+    """A table's cell that is already HTML. Any other is text."""
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[object]], left_out: int = 0) -> str:
+    def row_of(cells: Sequence[object], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{c if isinstance(c, _Markup) else escaped(c)}</{tag}>' for c in cells)}</tr>"
+
+    head = f"<thead>{row_of(headings, 'th')}</thead>" if headings else ""
+    body = "".join(row_of(row, "td") for row in rows)
+    more = f'<p class="faint">{left_out} more are in events.jsonl.</p>' * (left_out > 0)
+    return f'<table class="{"" if headings else "facts"}">{head}<tbody>{body}</tbody></table>{more}'
+
+
+def _length(time_s: float) -> str:
+    if time_s < 120:
+        return f"{time_s:.1f} s" if 0 < time_s < 10 else f"{time_s:.0f} s"
+    hours, (minutes, seconds) = round(time_s) // 3600, divmod(round(time_s) % 3600, 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min {seconds} s"
+
+
+def _badge(review: str) -> _Markup:
+    words = {"unreviewed": "Unreviewed", "confirmed": "✓ Confirmed by staff", "rejected": "✕ Rejected by staff"}
+    return _Markup(f'<span class="badge {review}">{words[review]}</span>' if review else "")
+
+
+class _Report:
+    def __init__(self, record: Record, course: Course) -> None:
+        self._record, self._course, self._facts, self._findings = record, course, record.facts, record.findings
+        subject = self._facts.get("file", self._facts.get("bed"))
+        self.title = escaped(f"EEG report: {subject}" if subject else "EEG report")
+        self._events = self._findings.of_kind("seizure", "marker", "note")
+        self._labels: list[str] = self._facts.get("eeg_labels", [])
+
+    def overview(self) -> Iterator[str]:
+        course, facts, seizures = self._course, self._facts, self._course.seizures
+        began = f"{course.started:%Y-%m-%d %H:%M:%S %Z}" if course.started else "at an unknown time"
+        signal = f" · {len(self._labels)} EEG channels at {facts['rate_hz']:g} Hz" if "rate_hz" in facts else ""
+        yield f"<header><h1>{self.title}</h1><p>Began {escaped(began + signal)}</p></header>"
+        yield (
+            '<p class="notice">Ictara is research software, not a medical device. Findings are the machine\'s and '
+            "<b>unreviewed</b> unless marked otherwise. It can miss seizures.</p>"
+        )
+        if facts.get("complete") is False:
+            yield '<p class="notice"><b>The analysis was stopped early.</b> The rest of the file was not read.</p>'
+        if lost := [
+            each for each in facts.get("seizures", ()) if each["alarm_id"] not in self._findings.tally.seizures
+        ]:
+            onsets = escaped(", ".join(self._when(each["onset_s"]) for each in lost))
+            yield (
+                '<p class="notice"><b>events.jsonl is damaged, so this report is incomplete.</b> '
+                f"It lacks seizures that summary.json lists, at {onsets}.</p>"
+            )
+        blind_s = sum(last_s - first_s for first_s, last_s in course.unmonitored)
+        watched_s, seizing_s = course.duration_s - blind_s, float(course.seizing_s(np.array([course.duration_s]))[0])
+        reviews = [each.review for each in self._findings.of_kind("seizure")]
+        reviewed = ", ".join(f"{reviews.count(name)} {name}" for name in sorted(set(reviews), reverse=True))
+        share = f"{min(1, seizing_s / watched_s):.1%} of the time monitored" if watched_s > 0 else ""
+        tiles = [
+            ("Monitored", _length(watched_s), f"of {_length(course.duration_s)}"),
+            ("Not monitored", _length(blind_s), f"in {len(course.unmonitored)} spans" * (len(course.unmonitored) > 1)),
+            ("Seizures", len(seizures), reviewed),
+            ("Time in seizures", _length(seizing_s), share),
+            ("Spikes", self._findings.tally.kinds["spike"], "unreviewed"),
+        ]
+        yield f'<div class="tiles">{"".join(f"<p>{a}<b>{b}</b><small>{c}</small></p>" for a, b, c in tiles)}</div>'
+        yield "<section><h2>Trends</h2>"
+        yield trend_figure(self._record.trends, course, (0.0, max(course.duration_s, 1.0)), 900, 62)
+        yield (
+            '<p class="faint">From the cleaned EEG. Burden is the share of the last five minutes spent in seizures. '
+            "Hatched time was not monitored.</p></section>"
+            if self._record.trends
+            else '<p class="faint">No EEG was recorded, so there are no spectra and no traces.</p></section>'
+        )
+
+    def events(self) -> Iterator[str]:
+        yield "<section><h2>Seizures, markers and notes</h2>"
+        rows = [
+            (
+                _Markup(f'<a href="#event-{number}">{number}</a>'),
+                self._when(each.onset_s),
+                self._lasting(each) if each.kind == "seizure" else "",
+                each.title,
+                ", ".join(each.channels[:4]),
+                _badge(each.review),
+            )
+            for number, each in enumerate(self._events, 1)
+        ]
+        headings = ("", "Onset", "Lasted", "What", "Largest at", "Review")
+        yield _table(headings, rows, self._findings.left_out["marker"]) if rows else "<p>None.</p>"
+        yield "</section>"
+        ranked = sorted(self._events, key=lambda each: (each.kind != "seizure", each.review == "rejected"))
+        ranks = {each.id: rank for rank, each in enumerate(ranked)}
+        for number, each in enumerate(self._events, 1):
+            yield f'<article id="event-{number}"><h3>{number}. {escaped(each.title)} {_badge(each.review)}</h3>'
+            yield self._particulars(each)
+            if ranks[each.id] >= _MOST_PAGES:
+                yield f'<p class="faint">Only {_MOST_PAGES} events have their EEG drawn.</p></article>'
+                continue
+            yield self._eeg(each, each.onset_s - (2 if each.kind == "seizure" else PAGE_S / 2))
+            length_s = self._course.end_of(each) - each.onset_s
+            if each.kind == "seizure" and length_s > 1.5 * PAGE_S and ranks[each.id] < _MOST_SECOND_PAGES:
+                later_s = max(PAGE_S - 2, min((length_s - PAGE_S) / 2, 60))
+                yield self._eeg(each, each.onset_s + later_s, f"Event {number}, {later_s:.0f} s after its onset")
+            yield "</article>"
+
+    def spikes(self) -> Iterator[str]:
+        clusters, spikes = self._facts.get("spike_clusters") or [], self._findings.of_kind("spike")
+        yield f"<section><h2>Spike clusters {_badge('unreviewed' * bool(clusters))}</h2>"
+        is_off = self._facts.get("settings", {}).get("detection", {}).get("spikes") is False
+        if not clusters:
+            without = "None." if "spike_clusters" in self._facts else "Not known."
+            yield f"<p>{'Spikes were not looked for.' if is_off else without}</p>"
+        for each in clusters:
+            about = f"{each['count']} spikes, {each['per_minute']:.1f} a minute"
+            yield (
+                f'<div class="cluster"><p><b>Cluster {escaped(each["cluster"])}</b><br>{escaped(about)}<br>Largest at '
+                f"{escaped(', '.join(each['channels']))}</p>{waveform(each['waveform_uv'], each['waveform_rate_hz'])}"
+                f"{scalp_map(self._labels, each['map_uv'])}</div>"
+            )
+        yield "</section>"
+        for each in sorted(clusters, key=lambda each: -each["count"])[:_CLUSTER_PAGES]:
+            if spike := next((spike for spike in reversed(spikes) if spike.cluster == each["cluster"]), None):
+                yield self._eeg(spike, spike.onset_s - PAGE_S / 2, f"The last spike of cluster {spike.cluster}")
+
+    def bursts(self) -> Iterator[str]:
+        if bursts := self._findings.of_kind("paroxysm"):
+            yield f"<section><h2>Paroxysmal bursts {_badge('unreviewed')}</h2>"
+            yield '<p class="faint">Activity above the baseline. By itself it raises no alert.</p>'
+            rows = [(self._when(each.onset_s), ", ".join(each.channels), " ".join(each.reasons)) for each in bursts]
+            yield _table(("Onset", "Channels", "Why"), rows, self._findings.left_out["paroxysm"]) + "</section>"
+            spans = [(each.onset_s - PAGE_S, self._course.end_of(each)) for each in self._course.seizures]
+            apart = [each for each in bursts if not any(first_s <= each.onset_s <= last_s for first_s, last_s in spans)]
+            for each in sorted(apart, key=lambda each: -len(each.channels))[:_BURST_PAGES]:
+                yield self._eeg(each, each.onset_s - 3, f"The burst at {self._when(each.onset_s)}")
+
+    def quality(self) -> Iterator[str]:
+        technical, spans = self._findings.of_kind("technical"), self._course.unmonitored
+        faults = {label: "had a fault" for each in technical for label in each.channels}
+        yield '<section><h2>Electrodes and technical alarms</h2><div class="beside"><div>'
+        rows = [(self._when(each.onset_s), self._lasting(each), each.title) for each in technical[:_MOST_ROWS]]
+        left_out = len(technical) - len(rows) + self._findings.left_out["technical"]
+        yield _table(("From", "Lasted", "What"), rows, left_out) if rows else "<p>No fault was found.</p>"
+        yield "".join(f'<p class="faint">{escaped(note)}</p>' for note in self._facts.get("notes", ()))
+        yield f"</div>{electrode_head(self._labels, faults)}</div></section>"
+        if spans:
+            rows = [(self._when(a), self._when(b), _length(b - a)) for a, b in spans[:_MOST_ROWS]]
+            table = _table(("From", "To", "Lasted"), rows, len(spans) - len(rows))
+            yield f"<section><h2>Time not monitored</h2>{table}</section>"
+        if annotations := self._record.annotations:
+            rows = [(self._when(onset_s), text[:300]) for onset_s, text in annotations[:_MOST_ROWS]]
+            yield f"<section><h2>The file's own annotations ({len(rows)} of {len(annotations)})</h2>"
+            yield _table(("At", "Text"), rows) + "</section>"
+
+    def settings(self) -> Iterator[str]:
+        removed = ", ".join(f"{cause} {size:g} µV" for cause, size in self._facts.get("removed_uv", {}).items())
+        removed = removed or ("nothing" if "removed_uv" in self._facts else "not known")
+        rows = [("Removed (RMS)", removed), ("EEG channels", ", ".join(self._labels))]
+        for name, table in self._facts.get("settings", {}).items():
+            if isinstance(table, dict) and name != "page":
+                given = [f"{key} = {_plain(value)}" for key, value in table.items() if value not in ("", (), [])]
+                rows += [(f"[{name}]", "; ".join(given))] * bool(given)
+        yield f"<section><h2>Cleaning and settings</h2>{_table((), rows)}</section>"
+
+    def _when(self, time_s: float) -> str:
+        form = "%d %b %H:%M:%S" if self._course.duration_s > 6 * 3600 else "%H:%M:%S"
+        elapsed = f" (+{clock_text(time_s)})" if self._course.started else ""
+        return self._course.clock(time_s, form) + elapsed
+
+    def _lasting(self, finding: Finding) -> str:
+        return _length(self._course.end_of(finding) - finding.onset_s) + ", not over" * (finding.end_s is None)
+
+    def _particulars(self, finding: Finding) -> str:
+        when = [f"Onset {self._when(finding.onset_s)}"]
+        when += [f"lasted {self._lasting(finding)}"] * (finding.kind == "seizure")
+        if finding.alert_s is not None:
+            when.append(f"alert {finding.alert_s - finding.onset_s:.0f} s after the onset")
+        if finding.confidence is not None:
+            when.append(f"confidence {finding.confidence:.2f}")
+        when += [f"video frame {frame} at the {place}" for place, frame in finding.frames.items()]
+        lines = [
+            " · ".join(when),
+            finding.reasons and f"The detector's reasons at the time: {' '.join(finding.reasons)}",
+        ]
+        lines += finding.notes
+        return "".join(f"<p>{escaped(each)}</p>" for each in lines if each)
+
+    def _eeg(self, finding: Finding, first_s: float, heading: str = "") -> str:
+        marks = {"Onset" if finding.kind == "seizure" else finding.kind.capitalize(): finding.onset_s}
+        marks |= {} if finding.alert_s is None else {"Alert": finding.alert_s}
+        first_s = max(0.0, min(first_s, self._course.duration_s - PAGE_S))
+        pages = self._record.pages
+        pair = pages.pair(first_s, self._course.clock, marks, finding.channels) if pages else ""
+        if not pair:
+            return "" if heading else '<p class="faint">Its EEG was not kept.</p>'
+        return f'<div class="pair">{f"<h3>{escaped(heading)}</h3>" * bool(heading)}{pair}</div>'
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_plain, value))
+    return f"{value:g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)

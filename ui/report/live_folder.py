@@ -1,0 +1,73 @@
+"""The report of a live run, from its folder alone."""
+
+import json
+import os
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from ...algorithms import InputError
+from ...events import Findings
+from ...pipeline import make_folder
+from ...sinks import JOURNAL_NAME, read_journal
+from ...stream import ConditioningSettings
+from ..figures import EegPages, recorded_layout, recorded_reader, recorded_trends
+from .document import REPORT_NAME, Record, write_report
+
+
+def report_folder(folder: Path, target: Path | None = None) -> Path:
+    """The run may still be going on. Only the folder's own report is ever replaced."""
+    try:
+        is_analysed, has_journal = (folder / "clean.edf").exists(), (folder / JOURNAL_NAME).is_file()
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}. Check the path.") from None
+    if is_analysed:
+        raise InputError(f"{folder} holds results of `ictara analyze`, which writes its own {REPORT_NAME} there.")
+    if not has_journal:
+        raise InputError(f"{folder} holds no {JOURNAL_NAME}. Name the folder that `ictara run` wrote to.")
+    if target and os.path.lexists(target):
+        raise InputError(f"{target} exists, and is never overwritten. Choose another name.")
+    target = target or folder / REPORT_NAME
+    make_folder(target.parent, "--out")
+    try:
+        write_report(target, _record(folder))
+    except InputError:
+        raise
+    except OSError as error:
+        if not error.filename:  # such as a full disk
+            raise
+        raise InputError(f"{error.filename} cannot be opened: {error.strerror}. Check its name and rights.") from None
+    except (LookupError, ValueError, TypeError, AttributeError, OverflowError) as error:
+        raise InputError(f"The files in {folder} are not as Ictara wrote them ({error!r}). Restore them.") from None
+    return target
+
+
+def _record(folder: Path) -> Record:
+    admission, facts = _state(folder / "admission.json"), _state(folder / "summary.json")
+    findings, duration_s = Findings(), max(admission.get("position_s", 0.0), facts.get("duration_s", 0.0))
+    watched_s = admission.get("watched_s", duration_s)
+    for message in read_journal(folder):
+        findings.add(message)
+        duration_s = max(duration_s, message["detected_s"])
+        facts.setdefault("bed", message["bed"])
+    unix_s, trends, pages = admission.get("origin_unix_s"), None, None
+    started = None if unix_s is None else datetime.fromtimestamp(unix_s, UTC)
+    if layout := recorded_layout(folder):
+        facts |= {"eeg_labels": layout.eeg_labels, "rate_hz": layout.rate_hz}
+        highpass_hz = facts.get("settings", {}).get("conditioning", {}).get("highpass_hz")
+        pages = EegPages(layout, recorded_reader(folder, layout), highpass_hz or ConditioningSettings().highpass_hz)
+        trends = recorded_trends(folder, layout, duration_s)
+    return Record(duration_s, started, facts, findings.until(watched_s, duration_s), trends, pages)
+
+
+def _state(path: Path) -> dict[str, Any]:
+    """After a crash it may be absent. Unlike a monitor, a report moves no damaged file aside."""
+    try:
+        state = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return {}
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is damaged. Move it away, and the report is written without it.") from None
+    if state["version"] > 1:
+        raise InputError(f"{path} was written by a newer Ictara. Upgrade.")
+    return state
