@@ -12,7 +12,13 @@ def _load() -> None:
     from ..pipeline import Settings
     from ..pipeline.live import warm_up
 
-    for name in ("..pipeline.live.bed", "..ui.bedside.page", ".ward.bed_process", ".ward.heartbeat"):
+    for name in (
+        "..pipeline.live.monitoring",
+        "..ui.report.sink",
+        "..ui.bedside.page",
+        ".ward.bed_process",
+        ".ward.heartbeat",
+    ):
         importlib.import_module(name, __package__)
     warm_up(Settings())
     # The collector writes to every object that it visits, which would give each child its own copy of the page.

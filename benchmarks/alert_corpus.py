@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 from tqdm import tqdm
 
-from ictara.detectors.seizure import Finding, Learner, SeizureTracker
+from ictara.detectors.seizure import Learner, Measurement, SeizureTracker
 from ictara.evaluation import Scenario, Seizure, simulate
 from ictara.events import Event
 from ictara.pipeline import Settings, updated
@@ -40,13 +40,13 @@ class Case:
     is_scored: bool
     labels: tuple[str, ...] = ()
     duration_s: float = 0.0
-    findings: tuple[Finding, ...] = ()
+    measurements: tuple[Measurement, ...] = ()
 
 
 class _NeverAlerts(SeizureTracker):
     """An alert would freeze the baseline, and so let the shipped weights help those that are being tested."""
 
-    def update(self, finding: Finding) -> list[Event]:
+    def update(self, measurement: Measurement) -> list[Event]:
         return []
 
 
@@ -82,12 +82,14 @@ def _sources(data_folder: Path) -> Iterator[tuple[Case, Recording]]:
 
 def _measured(case: Case, recording: Recording, denoiser: str) -> Case:
     settings = updated(Settings(), {"cleaning": {"denoiser": denoiser}, "detection": {"spikes": False}})
-    engine, findings = Engine(recording.layout, settings), []
-    engine.detection.tracker, engine.detection.observer = _NeverAlerts([], Learner(), 0), findings.append
+    engine, measurements = Engine(recording.layout, settings), []
+    engine.detection.tracker, engine.detection.observer = _NeverAlerts([], Learner(), 0), measurements.append
     for chunk in recording.chunks(8192):
         engine.process(chunk)
     engine.finish()
-    return replace(case, labels=tuple(recording.layout.eeg_labels), duration_s=engine.now_s, findings=tuple(findings))
+    return replace(
+        case, labels=tuple(recording.layout.eeg_labels), duration_s=engine.now_s, measurements=tuple(measurements)
+    )
 
 
 def corpus(data_folder: Path, denoiser: str, cache: Path | None) -> list[Case]:

@@ -49,14 +49,14 @@ def train(cases: Sequence[Case]) -> dict[str, Any]:
     """A seizure teaches from 2 s after its mark, and most in its first 20 s: later seconds are easy and many."""
     rows, is_ictal, weights = [], [], []
     for case in cases:
-        for finding in case.findings:
-            since_s = -1 if case.onset_s is None else finding.detected_s - case.onset_s
-            if finding.detected_s > 8 and not (0 < since_s <= 2 or since_s >= 40):
-                rows.append(list(finding.evidence.features.values()))
+        for measurement in case.measurements:
+            since_s = -1 if case.onset_s is None else measurement.detected_s - case.onset_s
+            if measurement.detected_s > 8 and not (0 < since_s <= 2 or since_s >= 40):
+                rows.append(list(measurement.evidence.features.values()))
                 is_ictal.append(since_s > 0)
                 weights.append(0.3 if since_s >= 20 else 1.0)
     model = LogisticRegression(C=1 / 3, solver="newton-cholesky").fit(np.array(rows), is_ictal, weights)
-    named = zip(cases[0].findings[0].evidence.features, model.coef_[0].round(3).tolist(), strict=True)
+    named = zip(cases[0].measurements[0].evidence.features, model.coef_[0].round(3).tolist(), strict=True)
     return {"version": 1, "intercept": round(float(model.intercept_[0]), 3), "weights": dict(named)}
 
 
@@ -67,7 +67,9 @@ def left_out(cases: Sequence[Case]) -> dict[str, dict[str, Any]]:
 
 def alerts(case: Case, learner: Learner, threshold: float) -> list[Event]:
     tracker = SeizureTracker(case.labels, learner, threshold)
-    return [event for finding in case.findings for event in tracker.update(finding) if event.kind == "seizure"]
+    return [
+        event for measurement in case.measurements for event in tracker.update(measurement) if event.kind == "seizure"
+    ]
 
 
 def outcomes(cases: Sequence[Case], models: dict[str, dict[str, Any]], threshold: float) -> list[Outcome]:
@@ -83,10 +85,10 @@ def first_stage(cases: Sequence[Case], is_flagged: Callable[[Sums], bool], epoch
     found = []
     for case in (case for case in cases if case.is_scored):
         run, times_s = 0, []
-        for finding in case.findings:
-            run = run + 1 if is_flagged(finding.sums) else 0
+        for measurement in case.measurements:
+            run = run + 1 if is_flagged(measurement.sums) else 0
             if run >= epochs and not (times_s and case.onset_s is not None and times_s[-1] >= case.onset_s):
-                times_s.append(finding.detected_s)
+                times_s.append(measurement.detected_s)
         found.append(Outcome.of(case, times_s))
     return found
 

@@ -1,2 +1,2 @@
-from .detection import Detection as Detection, Second as Second, Segment as Segment
+from .protocol import Detector as Detector, RawSecond as RawSecond, Second as Second
 from .settings import DetectionSettings as DetectionSettings

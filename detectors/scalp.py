@@ -19,7 +19,8 @@ class Scalp:
         positions = np.array([each.position if each else np.zeros(3) for each in derivations]) * known[:, None]
         left, right, self.back = positions[:, 0] < -0.1, positions[:, 0] > 0.1, positions[:, 1] < -0.5
         self._sides = np.zeros(len(labels))
-        if left.any() and right.any():
+        self.has_sides = bool(left.any() and right.any())
+        if self.has_sides:
             self._sides = left / left.sum() - right / right.sum()
         self.is_referential = not any(each and each.second for each in derivations)
         distances = np.linalg.norm(positions[:, None] - positions, axis=2) * np.outer(known, known)

@@ -3,4 +3,24 @@
 import lazy_loader
 
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
-__all__ = []
+__all__ = [
+    "AdmissionEnded",
+    "CommandObeyed",
+    "CommandRefused",
+    "CustomEvent",
+    "Escalation",
+    "Event",
+    "FitMissed",
+    "Gap",
+    "Marker",
+    "MonitoringStarted",
+    "MonitoringStopped",
+    "Paroxysm",
+    "PauseEnded",
+    "SeizureAlert",
+    "SeizureConfirmed",
+    "SeizureEnd",
+    "Spike",
+    "TechnicalAlarm",
+    "TechnicalCleared",
+]

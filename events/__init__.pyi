@@ -1,15 +1,43 @@
-from .alarms import Alarms as Alarms
+from .alarms import Alarms as Alarms, seizure_key as seizure_key
+from .clocks import ClockMap as ClockMap, utc_text as utc_text
 from .commands import Command as Command, parse_command as parse_command
-from .kinds import BLINDING_CONDITIONS as BLINDING_CONDITIONS, Event as Event, condition as condition
-from .ledger import MOST as MOST, Finding as Finding, Findings as Findings
-from .messages import (
-    MESSAGE_VERSION as MESSAGE_VERSION,
-    ClockMap as ClockMap,
-    Message as Message,
-    encoded as encoded,
-    event_of as event_of,
-    message_of as message_of,
-    number_of as number_of,
-    utc_text as utc_text,
+from .coverage import (
+    BLINDING_CONDITIONS as BLINDING_CONDITIONS,
+    BRIDGED_S as BRIDGED_S,
+    Coverage as Coverage,
+    Span as Span,
+    length_s as length_s,
 )
+from .findings import Finding as Finding, SeizureFinding as SeizureFinding, title_of as title_of
+from .kinds import (
+    BUILT_IN as BUILT_IN,
+    FOUND as FOUND,
+    MESSAGE_VERSION as MESSAGE_VERSION,
+    AdmissionEnded as AdmissionEnded,
+    CommandObeyed as CommandObeyed,
+    CommandRefused as CommandRefused,
+    CustomEvent as CustomEvent,
+    EndReason as EndReason,
+    Escalation as Escalation,
+    Event as Event,
+    FitMissed as FitMissed,
+    Gap as Gap,
+    Marker as Marker,
+    MonitoringStarted as MonitoringStarted,
+    MonitoringStopped as MonitoringStopped,
+    Paroxysm as Paroxysm,
+    PauseEnded as PauseEnded,
+    SeizureAlert as SeizureAlert,
+    SeizureConfirmed as SeizureConfirmed,
+    SeizureEnd as SeizureEnd,
+    Spike as Spike,
+    TechnicalAlarm as TechnicalAlarm,
+    TechnicalCleared as TechnicalCleared,
+    condition as condition,
+    encoded as encoded,
+    gap as gap,
+)
+from .ledger import MOST as MOST, Ledger as Ledger
 from .settings import AlarmSettings as AlarmSettings
+from .status import NO_EEG_S as NO_EEG_S, PRIORITIES as PRIORITIES, seizure_words as seizure_words
+from .summary import Row as Row, seizure_rows as seizure_rows, summary_of as summary_of, szcore_table as szcore_table

@@ -9,6 +9,8 @@ from ..algorithms import InputError
 from ..stream import Within, checked_value, suggestion
 
 LARGEST_COMMAND_BYTES = 8192
+_LONGEST_ID = 128
+_OF_ALL = ("by", "sent_utc")
 _Seconds = Annotated[float, Within(0, 1e9)]
 _TYPES = {"alarm_id": str, "text": str, "by": str, "duration_s": _Seconds, "onset_s": _Seconds, "sent_utc": str}
 # Each command's required keys, then its optional ones.
@@ -50,12 +52,12 @@ def parse_command(payload: bytes | str, now: datetime | None = None) -> Command:
     if fields.pop("version", 1) != 1:
         raise InputError("Only commands of version 1 are known.")
     command_id, name = fields.pop("id", None), fields.pop("command", None)
-    if not (isinstance(command_id, str) and 0 < len(command_id) <= 128):
-        raise InputError('A command needs an "id": a text of up to 128 characters that was not used before.')
+    if not (isinstance(command_id, str) and 0 < len(command_id) <= _LONGEST_ID):
+        raise InputError(f'A command needs an "id": a text of up to {_LONGEST_ID} characters that was not used before.')
     if not isinstance(name, str) or name not in _KEYS:
         raise InputError(f"There is no command {str(name)[:40]!r}. {suggestion(str(name), tuple(_KEYS))}")
     required, optional = _KEYS[name]
-    allowed = (*required, *optional, "by", "sent_utc")
+    allowed = (*required, *optional, *_OF_ALL)
     if unknown := [key for key in fields if key not in allowed]:
         raise InputError(f"{name} takes no {unknown[0][:40]!r}. {suggestion(unknown[0], allowed)}")
     if missing := [key for key in required if key not in fields]:
@@ -64,6 +66,29 @@ def parse_command(payload: bytes | str, now: datetime | None = None) -> Command:
     if now is not None and "sent_utc" in arguments:
         _check_fresh(arguments["sent_utc"], now)
     return Command(command_id, name, arguments)
+
+
+def command_schema() -> dict[str, Any]:
+    keys = {
+        key: {"type": "string"} if hint is str else {"type": "number", "minimum": 0} for key, hint in _TYPES.items()
+    }
+    common = {
+        "id": {"type": "string", "minLength": 1, "maxLength": _LONGEST_ID},
+        "command": {"enum": list(_KEYS)},
+        "version": {"const": 1},
+    }
+    return {
+        "description": "A message on ictara/<bed>/commands, published without the retain flag.",
+        "required": ["id", "command"],
+        "properties": common | keys,
+        "allOf": [
+            {
+                "if": {"properties": {"command": {"const": name}}},
+                "then": {"required": required, "propertyNames": {"enum": [*common, *required, *optional, *_OF_ALL]}},
+            }
+            for name, (required, optional) in _KEYS.items()
+        ],
+    }
 
 
 def _check_fresh(sent_utc: str, now: datetime) -> None:

@@ -1,138 +1,214 @@
-"""A journal as people read it: one entry for each thing that happened, with all that was later said of it."""
+"""The one reducer of the journal. Alarms, pages, tables, the summary and the report all read its state."""
 
 import copy
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from ..sinks import Tally
-from .messages import Message, number_of
+from .coverage import Coverage, Span, joined_spans, length_s, spans_without
+from .findings import Finding, SeizureFinding, plain_finding, signed
+from .kinds import (
+    CommandObeyed,
+    Escalation,
+    Event,
+    MonitoringStopped,
+    PauseEnded,
+    SeizureAlert,
+    SeizureConfirmed,
+    SeizureEnd,
+    TechnicalAlarm,
+    TechnicalCleared,
+)
 
 # Only the latest of these are held. Seizures and notes are all held.
-MOST = {"spike": 300, "paroxysm": 300, "technical": 1000, "gap": 300, "marker": 1000}
-_STAGES = {"possible": "Possible seizure", "confirmed": "Seizure", "marked": "Seizure marked by staff"}
-_BY_MACHINE = ("seizure", "spike", "paroxysm")
+MOST = {"spike": 300, "paroxysm": 300, "technical": 1000, "gap": 300, "marker": 1000, "custom": 1000}
 
 
 @dataclass
-class Finding:
-    """`review` is empty where there is nothing to judge. `frames` has the video's, at "onset" and "end"."""
+class Condition:
+    """A technical alarm that stands. `finding` is the entry of its latest wording."""
 
     id: str
-    kind: str
-    title: str
     onset_s: float
-    end_s: float | None = None
-    alert_s: float | None = None
-    review: str = ""
-    confidence: float | None = None
-    cluster: int | None = None
-    channels: list[str] = field(default_factory=list)
-    reasons: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    frames: dict[str, int] = field(default_factory=dict)
+    finding: Finding
+    acknowledged: bool = False
 
 
-class Findings:
-    """Reads messages in order. One that it has seen before changes nothing."""
+class Ledger:
+    """Reads one admission's events in order. One that it has seen before changes nothing."""
 
-    def __init__(self, messages: Iterable[Message] = ()) -> None:
-        self.tally, self.left_out = Tally(), Counter[str]()
-        self._kinds: dict[str, dict[str, Finding]] = {kind: {} for kind in ("seizure", "note", *MOST)}
-        self._conditions: dict[str, Finding] = {}
-        self._count = 0
-        for message in messages:
-            self.add(message)
+    def __init__(self, events: Iterable[Event] = ()) -> None:
+        self.seizures: dict[str, SeizureFinding] = {}
+        self.conditions: dict[str, Condition] = {}
+        self.coverage = Coverage()
+        self.counts, self.left_out = Counter[str](), Counter[str]()
+        self.command_ids: set[str] = set()
+        self.paused_until_s: float | None = None
+        self.last: Event | None = None
+        self._others: dict[str, dict[str, Finding]] = {kind: {} for kind in ("note", *MOST)}
+        for event in events:
+            self.add(event)
 
-    def of_kind(self, *kinds: str) -> list[Finding]:
+    @property
+    def open_seizures(self) -> list[SeizureFinding]:
+        return [each for each in self.seizures.values() if each.end_s is None]
+
+    @property
+    def standing_seizures(self) -> list[SeizureFinding]:
+        """Those that nobody has rejected."""
+        return [each for each in self.seizures.values() if each.review != "rejected"]
+
+    def findings(self, *kinds: str) -> list[Finding]:
         """By onset. With no kind, all."""
-        found = (each for kind in kinds or self._kinds for each in self._kinds[kind].values())
-        return sorted(found, key=lambda each: each.onset_s)
+        held = {"seizure": self.seizures} | self._others
+        return sorted((each for kind in kinds or held for each in held[kind].values()), key=lambda each: each.onset_s)
 
-    def until(self, watched_s: float, now_s: float) -> "Findings":
+    def spans(self, seizure: SeizureFinding, now_s: float) -> list[Span]:
+        """The times in which a seizure was seen, up to `now_s` if it is open."""
+        return self.coverage.seen(seizure.onset_s, now_s) if seizure.end_s is None else seizure.spans
+
+    def seizing(self, now_s: float) -> list[Span]:
+        """The time in seizures, in order. Overlaps count once."""
+        spans = (span for each in self.standing_seizures for span in self.spans(each, now_s))
+        return joined_spans((first_s, min(last_s, now_s)) for first_s, last_s in spans if first_s < now_s)
+
+    def seizing_share(self, now_s: float) -> float | None:
+        """Of the time that was monitored, if any was."""
+        blind = self.coverage.unmonitored(now_s)
+        monitored_s = now_s - length_s(blind)
+        seizing_s = sum(length_s(spans_without(span, blind)) for span in self.seizing(now_s))
+        return min(1.0, seizing_s / monitored_s) if monitored_s > 0 else None
+
+    def until(self, watched_s: float, now_s: float) -> "Ledger":
         """A copy for another thread to read, in which the time since `watched_s` counts as unmonitored."""
-        findings = copy.copy(self)
-        findings.tally = self.tally.until(watched_s, now_s)
-        findings._kinds = {kind: dict(held) for kind, held in self._kinds.items()}
-        return findings
+        twin = copy.copy(self)
+        twin.coverage, twin.counts = self.coverage.copy(), self.counts.copy()
+        twin.seizures = {key: copy.copy(each) for key, each in self.seizures.items()}
+        twin._others = {kind: dict(held) for kind, held in self._others.items()}
+        if now_s - watched_s > 1:
+            twin.coverage.lose((watched_s, now_s))
+            twin._interrupt(twin.open_seizures)
+        return twin
 
-    def add(self, message: Message) -> list[Finding]:
+    def add(self, event: Event) -> list[Finding]:
         """Returns the findings that are new or have changed."""
-        if number_of(message) <= self._count:
+        if self.last and event.number <= self.last.number:
             return []
-        self._count = number_of(message)
-        self.tally.add(message)
-        kind = message.get("command") or message["kind"]
-        if kind in ("technical_alarm", "technical_cleared"):
-            return self._condition(message)
-        finding = self._kinds["seizure"].get(message.get("alarm_id", "")) or self._begin(kind, message)
-        if finding is None or kind == "acknowledge":
+        self.last = event
+        self.counts[event.kind] += 1
+        self.coverage.add(event)
+        match event:
+            case SeizureAlert() | CommandObeyed(command="mark_seizure"):
+                return [self._begin(event)]
+            case SeizureConfirmed() | SeizureEnd() | Escalation() if event.alarm_id in self.seizures:
+                return [self._follow(self.seizures[event.alarm_id], event)]
+            case CommandObeyed(alarm_id=str(alarm_id)) if alarm_id in self.seizures:
+                self.command_ids.add(event.command_id)
+                return [self._review(self.seizures[alarm_id], event)]
+            case TechnicalAlarm() | TechnicalCleared():
+                return self._change_condition(event) + self._lost_sight(event.detected_s)
+            case CommandObeyed():
+                self._obey(event)
+            case PauseEnded():
+                self.paused_until_s = None
+            case MonitoringStopped():
+                return self._interrupt(self.open_seizures)
+        return self._hold(plain_finding(event), event) + self._lost_sight(event.detected_s)
+
+    def _hold(self, finding: Finding | None, event: Event) -> list[Finding]:
+        if finding is None:
             return []
-        if finding.kind == "seizure":
-            self._follow(finding, kind, message)
-        for place in ("onset", "end"):
-            is_its_own = finding.id == message["id"] or kind == ("correct_onset" if place == "onset" else "seizure_end")
-            if is_its_own and f"{place}_frame" in message:
-                finding.frames.pop(place, None)
-                finding.frames |= {} if (frame := message[f"{place}_frame"]) is None else {place: frame}
+        finding.take_frames(event, "onset", "end")
+        held = self._others[finding.kind]
+        held[finding.id] = finding
+        if len(held) > MOST.get(finding.kind, len(held)):
+            del held[next(iter(held))]
+            self.left_out[finding.kind] += 1
         return [finding]
 
-    def _begin(self, kind: str, message: Message) -> Finding | None:
-        match kind:
-            case "seizure" | "mark_seizure":
-                return self._hold("seizure", "", message)
-            case "note":
-                return self._hold(kind, f"Note: {_signed(message)}", message)
-            case "marker":
-                return self._hold(kind, f"Marker: {message.get('text', '')}", message)
-            case "gap":
-                return self._hold(kind, "No EEG", message, message["onset_s"] + message["duration_s"])
-            case "paroxysm":
-                finding = self._hold(kind, "Paroxysmal burst", message)
-                finding.reasons = [f"Its absolute sum is {message.get('ratio', 0):g} times the baseline's."]
-                return finding
-            case "spike":
-                finding = self._hold(kind, f"Spike, cluster {message.get('cluster')}", message)
-                finding.cluster = message.get("cluster")
-                finding.reasons = message.get("reasons") or [f"{abs(message.get('amplitude_uv', 0)):.0f} µV."]
-                return finding
-        return None
+    def _begin(self, event: SeizureAlert | CommandObeyed) -> SeizureFinding:
+        seizure = self.seizures[event.id] = SeizureFinding(event.id, "seizure", "", event.onset_s, review="unreviewed")
+        seizure.channels = list(event.channels)
+        seizure.take_frames(event, "onset", "end")
+        if isinstance(event, SeizureAlert):
+            seizure.set_stage("possible")
+            seizure.describe(event)
+            self._sound(seizure, event)
+            return seizure
+        self.command_ids.add(event.command_id)
+        seizure.set_stage("marked")
+        seizure.end_s, seizure.end_known = event.onset_s + (event.duration_s or 0), True
+        seizure.review, seizure.acknowledged = "confirmed", True
+        return self._review(seizure, event)
 
-    def _hold(self, kind: str, title: str, message: Message, end_s: float | None = None) -> Finding:
-        held, review = self._kinds[kind], "unreviewed" * (kind in _BY_MACHINE)
-        finding = Finding(message["id"], kind, title, message["onset_s"], end_s, review=review)
-        held[finding.id], finding.channels = finding, list(message["channels"])
-        if len(held) > MOST.get(kind, len(held)):
-            del held[next(iter(held))]
-            self.left_out[kind] += 1
-        return finding
+    def _follow(self, seizure: SeizureFinding, event: SeizureConfirmed | SeizureEnd | Escalation) -> SeizureFinding:
+        if isinstance(event, SeizureConfirmed):
+            seizure.set_stage("confirmed")
+            seizure.describe(event)
+        elif isinstance(event, SeizureEnd):
+            seizure.end_s, seizure.end_known = event.end_s, bool(event.end_known)
+            seizure.interrupted = not event.end_known and event.reason != "rejected"
+            seizure.take_frames(event, "end")
+            self._measure(seizure)
+        else:
+            seizure.escalations = sorted({*seizure.escalations, event.reason})
+            seizure.notes.append(f"Escalated: {event.message}")
+            if event.reason != "unanswered":
+                self._sound(seizure, event)
+        return seizure
 
-    def _follow(self, finding: Finding, kind: str, message: Message) -> None:
-        if kind == "correct_onset":
-            finding.notes.append(f"The onset was moved by {message['onset_s'] - finding.onset_s:+.1f} s.")
-        elif kind == "escalation":
-            finding.notes.append(f"Escalated: {message['message']}")
-        elif kind == "seizure_end" and message.get("reason") == "recording_ended":
-            finding.notes.append("It was still going on when the recording ended.")
-        elif kind in ("seizure", "seizure_confirmed"):
-            finding.reasons, finding.channels = list(message.get("reasons", ())), list(message["channels"])
-            finding.alert_s = message["detected_s"] if kind == "seizure" else finding.alert_s
-        elif message.get("text"):
-            finding.notes.append(_signed(message))
-        record = self.tally.seizures[finding.id]
-        finding.title, finding.review, finding.confidence = _STAGES[record.stage], record.review, record.confidence
-        finding.onset_s, finding.end_s = record.onset_s, record.end_s
+    def _review(self, seizure: SeizureFinding, event: CommandObeyed) -> SeizureFinding:
+        seizure.acknowledged |= event.command in ("acknowledge", "confirm", "reject")
+        if event.command in ("confirm", "reject"):
+            seizure.review = f"{event.command}ed"
+        elif event.command == "correct_onset":
+            seizure.notes.append(f"The onset was moved by {event.onset_s - seizure.onset_s:+.1f} s.")
+            seizure.onset_s = event.onset_s
+            seizure.take_frames(event, "onset")
+        seizure.notes += [signed(event)] if event.text else []
+        self._measure(seizure)
+        return seizure
 
-    def _condition(self, message: Message) -> list[Finding]:
-        changed = []
-        if (standing := self._conditions.pop(message["condition"], None)) is not None:
-            standing.end_s = message["detected_s"]
-            changed.append(standing)
-        if message["kind"] == "technical_alarm":
-            changed.append(self._hold("technical", message["message"], message))
-            self._conditions[message["condition"]] = changed[-1]
-        return changed
+    def _measure(self, seizure: SeizureFinding) -> None:
+        if seizure.end_s is not None:
+            # Staff who mark a seizure saw it, whether or not the EEG did.
+            whole = (seizure.onset_s, seizure.end_s)
+            seizure.spans = self.coverage.seen(*whole) if seizure.alert else [whole]
+            seizure.interrupted |= len(seizure.spans) > 1
 
+    def _lost_sight(self, now_s: float) -> list[Finding]:
+        lost = [each for each in self.open_seizures if (spans := self.spans(each, now_s)) and spans[0][1] < now_s]
+        return self._interrupt(lost)
 
-def _signed(message: Message) -> str:
-    return message["text"] + (f" ({message['by']})" if message.get("by") else "")
+    def _interrupt(self, seizures: list[SeizureFinding]) -> list[Finding]:
+        changed = [each for each in seizures if not each.interrupted]
+        for each in changed:
+            each.interrupted = True
+        return [*changed]
+
+    def _sound(self, seizure: SeizureFinding, event: Event) -> None:
+        """News about the patient ends a pause, and needs an answer of its own."""
+        seizure.acknowledged, seizure.unanswered_from_s, self.paused_until_s = False, event.detected_s, None
+        seizure.escalations = [reason for reason in seizure.escalations if reason != "unanswered"]
+
+    def _obey(self, event: CommandObeyed) -> None:
+        self.command_ids.add(event.command_id)
+        if event.command in ("pause", "resume"):
+            self.paused_until_s = event.detected_s + (event.duration_s or 0) if event.command == "pause" else None
+        for each in self.conditions.values():
+            each.acknowledged |= event.command == "acknowledge" and each.id == event.alarm_id
+
+    def _change_condition(self, event: TechnicalAlarm | TechnicalCleared) -> list[Finding]:
+        standing, changed = self.conditions.get(event.condition), []
+        if standing:
+            standing.finding.end_s = event.detected_s
+            changed.append(standing.finding)
+        if isinstance(event, TechnicalCleared):
+            self.conditions.pop(event.condition, None)
+            return changed
+        finding = Finding(event.id, "technical", event.message, event.onset_s, channels=list(event.channels))
+        standing = self.conditions.setdefault(event.condition, Condition(event.alarm_id, event.onset_s, finding))
+        # A change of words is the same alarm. Only a further electrode needs a further answer.
+        standing.acknowledged &= set(event.channels) <= set(standing.finding.channels)
+        standing.finding = finding
+        return changed + self._hold(finding, event)

@@ -1,10 +1,13 @@
-from .analysis import analyze as analyze, engine_facts as engine_facts
+from .analysis import Analysis as Analysis, Result as Result, analyze as analyze
+from .engine import Engine as Engine, Output as Output
 from .folder_lock import claim_folder as claim_folder, make_folder as make_folder, writing_to as writing_to
+from .live import LiveBed as LiveBed, monitor as monitor
 from .settings import (
     Settings as Settings,
     is_path as is_path,
     key_of as key_of,
-    load_settings as load_settings,
     read_toml as read_toml,
+    stage_parts as stage_parts,
     updated as updated,
 )
+from .stages import gather as gather

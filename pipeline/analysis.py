@@ -1,126 +1,130 @@
-"""The engine's driver for files."""
+"""The pipeline on a file."""
 
 import contextlib
+import json
+import math
 import os
 import secrets
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
 from typing import Any
 
 from ..algorithms import InputError
-from ..events import Alarms, ClockMap, Findings, message_of
-from ..sinks import JOURNAL_NAME, Journal, Tally, write_summary
-from ..sinks.recorder import save_segment
-from ..stream.files import SHORTEST_S, Recording
-from ..stream.files.edf import SpooledEdf
-from ..ui.figures import Trends, file_pages, joined
-from ..ui.report import REPORT_NAME, Record, write_report
-from .engine import Engine, Output
-from .folder_lock import claim_folder
+from ..detectors import Detector
+from ..events import Event
+from ..sinks import JOURNAL_NAME, Journal, Sink, Sinks, write_summary
+from ..sinks.recorder import ANALYSED_NAMES, AnalysedEdfs, save_segment
+from ..stream import Denoiser
+from ..stream.files import SHORTEST_S, Recording, open_recording
+from .chain import Chain, Progress
+from .folder_lock import checked_path, claim_folder
+from .logbook import Logbook
 from .settings import Settings
+from .stages import Stages, gather
 
 _VALUES_IN_CHUNK = 200_000
-_RESULTS = ("clean.edf", "epileptic.edf", JOURNAL_NAME, "events.tsv", "summary.json", REPORT_NAME)
+_RESULTS = (*ANALYSED_NAMES, JOURNAL_NAME, "events.tsv", "summary.json", "report.html")
 
 
-def engine_facts(engine: Engine, settings: Settings) -> dict[str, Any]:
-    """What the summary says about the signal and its cleaning."""
-    return {
-        "rate_hz": engine.layout.rate_hz,
-        "eeg_labels": engine.layout.eeg_labels,
-        "samples": engine.samples,
-        "notes": list(engine.layout.notes),
-        "delay_s": round(engine.cleaner.delay_samples / engine.layout.rate_hz, 3),
-        "removed_uv": engine.removed_uv(engine.cleaner.removed_energy, engine.samples),
-        "spike_clusters": engine.spike_clusters,
-        "settings": asdict(settings) | {"mqtt": {}},
-    }
+@dataclass(frozen=True)
+class Result:
+    """`events` are all that the journal holds, in order. `summary` is the content of summary.json."""
 
-
-def _refuse_earlier(folder: Path) -> None:
-    if earlier := [name for name in _RESULTS if os.path.lexists(folder / name)]:
-        raise InputError(f"{folder} already holds results ({earlier[0]}), which are never overwritten. Choose another.")
+    events: list[Event]
+    summary: dict[str, Any]
 
 
 def analyze(
-    recording: Recording,
-    folder: Path,
-    settings: Settings,
-    progress: Callable[[int], object] = int,
-    is_stopping: Callable[[], bool] = bool,
-    name: str = "",
-) -> Tally:
-    """Write all results into `folder`. If `is_stopping` turns true, they are whole for the part that was read.
+    recording: str | os.PathLike[str] | Recording,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    settings: Settings | None = None,
+    denoiser: Denoiser | str | None = None,
+    detectors: Iterable[Detector] = (),
+    sinks: Iterable[Sink] = (),
+    should_stop: Callable[[], bool] = bool,
+) -> Result:
+    """Clean a recording and find its events, exactly as a live bed would.
 
-    `name` heads the report.
+    With `out`, the signals, the journal, the tables and each seizure's EEG are written to that folder, which must
+    hold no earlier results. Add `ictara.ui.Report()` to the sinks for the report. Once `should_stop` returns true,
+    the results are finished for the part that was read. The other arguments are those of `Engine`.
+
+    >>> from ictara.evaluation import Scenario, Seizure, simulate
+    >>> result = analyze(simulate(Scenario(90, seizures=(Seizure(40, 30),))).recording)
+    >>> [seizure["side"] for seizure in result.summary["seizures"]]
+    ['left']
     """
-    layout = recording.layout
-    engine = Engine(layout, settings)
-    if recording.samples < SHORTEST_S * layout.rate_hz:
-        raise InputError(
-            f"The recording is too short to clean: {recording.samples / layout.rate_hz:.1f} s, "
-            f"where {SHORTEST_S:g} s are the least. Give a longer one."
-        )
-    _refuse_earlier(folder)
-    with claim_folder(folder, "--out"), contextlib.closing(_Results(recording, folder, settings)) as results:
-        for chunk in recording.chunks(max(1, _VALUES_IN_CHUNK // len(layout.channels))):
-            results.take(engine.process(chunk))
-            progress(chunk.samples)
-            if is_stopping():
-                break
-        results.take(engine.finish())
-    facts = {"bed": settings.bed, "complete": engine.samples == recording.samples} | engine_facts(engine, settings)
-    findings = results.findings
-    write_summary(folder, findings.tally, engine.now_s, recording.started, facts)
-    pages = file_pages(recording, folder / _RESULTS[0], settings.conditioning.highpass_hz)
-    annotations = [(each.onset_s, each.text) for each in recording.annotations]
-    about = facts | {"file": name}
-    record = Record(engine.now_s, recording.started, about, findings, results.trends, pages, annotations)
-    write_report(folder / REPORT_NAME, record)
-    return findings.tally
+    settings, stages = gather(settings, denoiser, detectors, sinks)
+    name = ""
+    if not isinstance(recording, Recording):
+        path = checked_path("recording", recording)
+        recording, name = open_recording(path, settings.channels), path.name
+    folder = None if out is None else checked_path("out", out)
+    return Analysis(recording, name, folder, settings, stages).run(should_stop)
 
 
-class _Results:
-    def __init__(self, recording: Recording, folder: Path, settings: Settings) -> None:
-        self._recording, self._folder, self._bed = recording, folder, settings.bed
-        self._alarms, self._clocks = Alarms(secrets.token_hex(4), settings.alarms), ClockMap()
+class Analysis:
+    """`summary` is empty until the results are whole."""
+
+    def __init__(
+        self, recording: Recording, name: str, folder: Path | None, settings: Settings, stages: Stages
+    ) -> None:
+        self.recording, self.name, self.folder, self.settings = recording, name, folder, settings
+        self._chain = Chain(recording.layout, settings, stages)
+        if (duration_s := recording.samples / recording.layout.rate_hz) < SHORTEST_S:
+            raise InputError(
+                f"The recording is too short to clean: {duration_s:.1f} s, "
+                f"where {SHORTEST_S:g} s are the least. Give a longer one."
+            )
+        if folder and (earlier := [name for name in _RESULTS if os.path.lexists(folder / name)]):
+            raise InputError(
+                f"{folder} already holds results ({earlier[0]}), which are never overwritten. Choose another."
+            )
+        self._sinks = Sinks(stages.sinks, lambda: self._chain.now_s, is_live=False)
+        self.logbook = Logbook(settings, secrets.token_hex(4), self._sinks, self._publish, is_attended=False)
         if started := recording.started:
-            self._clocks.anchor(0.0, None, started.replace(tzinfo=started.tzinfo or UTC).timestamp())
-        self._journal = Journal(folder, durable=False)
-        layout = recording.layout.eeg_only
-        self._clean, self._epileptic = (SpooledEdf(folder / name, layout, started) for name in _RESULTS[:2])
-        self.findings, self.trends = Findings(), Trends(layout)
+            self.logbook.clocks.anchor(0.0, None, started.replace(tzinfo=started.tzinfo or UTC).timestamp())
+        self._journal: Journal | None = None
+        self._events: list[Event] = []
+        self.summary: dict[str, Any] = {}
+        self._sinks.attach(self)
 
-    def take(self, output: Output) -> None:
-        for cleaned in output.cleaned:
-            self._clean.write(cleaned.clean.data)
-            self._epileptic.write(cleaned.epileptic.data)
-        for chunk in joined([cleaned.clean for cleaned in output.cleaned]):
-            self.trends.add(chunk)
-        events = [announced for event in output.events for announced in self._alarms.report(event)]
-        messages = [
-            message_of(each, self._bed, self._clocks) for each in events + self._alarms.advance(output.decided_s)
-        ]
-        self._journal.append(messages)
-        for message in messages:
-            self.findings.add(message)
-            if message["kind"] == "gap":
-                self._annotate(message["onset_s"], message["onset_s"], f"Gap of {message['duration_s']:g} s")
-        for end, segment in output.ended(events):
-            self._annotate(end.onset_s, end.details["end_s"], "Possible seizure (unreviewed)")
-            if segment:
-                labels, started = self._recording.layout.eeg_labels, self._recording.started
-                save_segment(self._folder, end.details["alarm_id"], segment, labels, started)
+    def run(self, should_stop: Callable[[], bool]) -> Result:
+        recording, layout, chain = self.recording, self.recording.layout, self._chain
+        with claim_folder(self.folder, "--out") if self.folder else contextlib.nullcontext():
+            try:
+                if self.folder:
+                    self._journal = Journal(self.folder, durable=False)
+                    self._sinks.add(AnalysedEdfs(self.folder, recording), first=True)
+                self._sinks.tell("connected", layout, math.inf)
+                for chunk in recording.chunks(max(1, _VALUES_IN_CHUNK // len(layout.channels))):
+                    self._sinks.tell("raw", chunk, self.logbook.unix_s(chunk.start / layout.rate_hz))
+                    self._take(chain.process(chunk))
+                    if should_stop():
+                        break
+                self._take(chain.finish())
+                facts = {"complete": chain.samples == recording.samples} | chain.facts()
+                summary, table = self.logbook.results(chain.now_s, recording.started, facts)
+                self.summary = json.loads(json.dumps(summary))
+            finally:
+                self._sinks.close_file()
+            if self.folder:
+                write_summary(self.folder, summary, table)
+        return Result(self._events, self.summary)
 
-    def _annotate(self, first_s: float, last_s: float, text: str) -> None:
-        first_s, last_s = self._recording.stored_s(first_s), self._recording.stored_s(last_s)
-        for file in (self._clean, self._epileptic):
-            file.annotate(first_s, last_s - first_s, text)
+    def _take(self, progress: Progress) -> None:
+        layout = self.recording.layout
+        for alarm_id, segment in self.logbook.take(progress, layout.rate_hz).items():
+            if self.folder:
+                save_segment(self.folder, alarm_id, segment, layout.eeg_labels, self.recording.started)
+        self.logbook.report_problems(self._sinks.problems(), progress.decided_s)
 
-    def close(self) -> None:
-        try:
-            self._clean.close()
-        finally:
-            self._epileptic.close()
+    def _publish(self, events: list[Event]) -> None:
+        if self._journal:
+            self._journal.append(events)
+        self._events += events
+        for event in events:
+            self._sinks.tell("event", event)

@@ -1,9 +1,11 @@
 """Folders to write to, and one writer to each."""
 
 import contextlib
+import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import filelock
 
@@ -41,3 +43,9 @@ def claim_folder(folder: Path, option: str) -> Iterator[None]:
             ) from None
     with lock:
         yield
+
+
+def checked_path(name: str, path: Any) -> Path:
+    if not (isinstance(path, str | os.PathLike) and str(path) and "\0" not in str(path)):
+        raise InputError(f"{name} must be a path, not {path!r:.60}.")
+    return Path(path)

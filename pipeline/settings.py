@@ -1,10 +1,11 @@
 """The settings file: TOML in which every key has a default."""
 
+import os
 import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -37,9 +38,44 @@ _GUESSES = {
 }
 
 
+def stage_parts(name: str) -> tuple[str, str]:
+    """The file or module of `FILE.py:NAME` or `MODULE:NAME`, and the name in it."""
+    source, _, attribute = (part.strip() for part in name.rpartition(":"))
+    is_module = all(part.isidentifier() for part in source.split("."))
+    if not (attribute.isidentifier() and source.isprintable() and (is_module or source.endswith(".py"))):
+        raise InputError(f"{name[:120]!r} names no stage. Write 'FILE.py:NAME' or 'MODULE:NAME', in single quotes.")
+    return source, attribute
+
+
 @dataclass(frozen=True)
+class StageSettings(Checked):
+    denoiser: str = ""
+    detectors: tuple[str, ...] = ()
+    sinks: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in (*[self.denoiser] * bool(self.denoiser), *self.detectors, *self.sinks):
+            stage_parts(name)
+
+    def beside(self, home: Path) -> "StageSettings":
+        """With whole paths, since a file's name counts from the folder of the settings that hold it."""
+
+        def whole(name: str) -> str:
+            source, attribute = stage_parts(name) if name else ("", "")
+            return f"{home / os.path.expanduser(source)}:{attribute}" if source.endswith(".py") else name  # noqa: PTH111
+
+        return StageSettings(whole(self.denoiser), tuple(map(whole, self.detectors)), tuple(map(whole, self.sinks)))
+
+
+@dataclass(frozen=True, init=False)
 class Settings(Checked):
-    """Everything that can be set; docs/settings.md explains each key."""
+    """Everything that can be set. Each table of the settings file is given as a dictionary; see docs/settings.md.
+
+    >>> settings = Settings(bed="room-4", detection={"sensitivity": "high"})
+    >>> settings.detection.sensitivity, settings.cleaning.denoiser
+    ('high', 'psaud')
+    """
 
     bed: str = "bed1"
     source: SourceSettings = field(default_factory=SourceSettings)
@@ -52,6 +88,33 @@ class Settings(Checked):
     recording: RecordingSettings = field(default_factory=RecordingSettings)
     page: PageSettings = field(default_factory=PageSettings)
     video: VideoSettings = field(default_factory=VideoSettings)
+    stages: StageSettings = field(default_factory=StageSettings)
+
+    def __init__(self, bed: str = "bed1", **tables: Any) -> None:
+        defaults: dict[str, Any] = {each.name: each.default_factory for each in fields(self)[1:]}
+        for name in tables.keys() - defaults:
+            raise InputError(f"There is no table {name[:60]!r}. {_advice(name, list(defaults))}")
+        object.__setattr__(self, "bed", bed)
+        for name, default in defaults.items():
+            table = tables.get(name, {})
+            object.__setattr__(self, name, updated(default(), table, name) if isinstance(table, Mapping) else table)
+        self.__post_init__()
+
+    @staticmethod
+    def load(path: str | Path | None) -> "Settings":
+        """The settings in a TOML file, or the defaults for None."""
+        if path is None:
+            return Settings()
+        table = read_toml(path)
+        try:
+            settings = updated(Settings(), table)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        return replace(settings, stages=settings.stages.beside(Path(path).expanduser().absolute().parent))
+
+    def updated(self, **changes: Any) -> "Settings":
+        """A copy with some keys changed, such as `updated(mqtt={"url": ...})`. A value of None changes nothing."""
+        return updated(self, changes)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -130,14 +193,3 @@ def _toml_cure(text: str, error: str) -> str:
     if "table declaration" in error:
         return 'Close the brackets, and quote a name that has spaces or accents: [beds."room 4"].'
     return "Text goes in straight quotes, a Windows path in single ones, and decimals take a point."
-
-
-def load_settings(path: str | Path | None = None) -> Settings:
-    """The settings in a TOML file, or the defaults for None."""
-    if path is None:
-        return Settings()
-    table = read_toml(path)
-    try:
-        return updated(Settings(), table)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

@@ -6,9 +6,11 @@ import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ..algorithms import InputError
-from ..events import MESSAGE_VERSION, Message, encoded, event_of, number_of
+from ..events import MESSAGE_VERSION, Event, encoded
+from .state_files import replace_file
 
 JOURNAL_NAME = "events.jsonl"
 _log = logging.getLogger(__name__)
@@ -32,8 +34,8 @@ class Journal:
     def is_behind(self) -> bool:
         return bool(self._unwritten)
 
-    def append(self, messages: list[Message]) -> None:
-        self._unwritten += "".join(encoded(message) + "\n" for message in messages).encode()
+    def append(self, events: list[Event]) -> None:
+        self._unwritten += "".join(encoded(event.to_dict()) + "\n" for event in events).encode()
         if not self._unwritten:
             return
         try:
@@ -52,23 +54,28 @@ class Journal:
                 os.fsync(file.fileno())
 
 
-def read_journal(folder: Path) -> Iterator[Message]:
-    """Every whole event in a folder's journal, in order."""
-    path = folder / JOURNAL_NAME
+def read_journal(folder: str | Path) -> Iterator[Event]:
+    """Every whole event in the `events.jsonl` of a results folder, in order. A damaged line is logged and skipped."""
+    path = Path(folder) / JOURNAL_NAME
     if not path.exists():
         return
     with path.open("rb") as file:
         for line_number, line in enumerate(file, 1):
             try:
                 message = json.loads(line)
-                is_newer = message["version"] > MESSAGE_VERSION
-                if not is_newer:
-                    number_of(message)
-                    event_of(message)
-            except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+                event = None if message["version"] > MESSAGE_VERSION else Event.from_dict(message)
+                if event and event.number < 1:
+                    raise ValueError("events count from 1")
+            except (ValueError, KeyError, TypeError, RecursionError):
                 if line.strip():
                     _log.warning("Line %d of %s is damaged, and is passed over.", line_number, path)
                 continue
-            if is_newer:
+            if event is None:
                 raise InputError(f"{path} was written by a newer Ictara. Upgrade, or choose another folder.")
-            yield message
+            yield event
+
+
+def write_summary(folder: Path, summary: dict[str, Any], table: str) -> None:
+    """Both follow from the journal, so they may be written again."""
+    replace_file(folder / "events.tsv", table)
+    replace_file(folder / "summary.json", json.dumps(summary, indent=1) + "\n")

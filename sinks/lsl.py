@@ -1,14 +1,13 @@
 """The LSL outlets `<bed>-clean`, `<bed>-epileptic` and `<bed>-events`."""
 
-import asyncio
+import time
 from functools import partial
 from typing import Any
 
-from ..events import Message, encoded
-from ..stream import Layout
-from ..stream.cleaning import Cleaned
+from ..events import Event, encoded
+from ..stream import Cleaned, Layout
 from ..stream.lsl import OWN_SOURCE_PREFIX, lsl, open_outlet, stream_info
-from .sink import Sink
+from .sink import InlineSink
 from .worker import Worker
 
 _BACKLOG_S = 10.0
@@ -16,7 +15,7 @@ _BACKLOG_S = 10.0
 _LINGER_S = 0.3
 
 
-class LslOutlets(Sink):
+class LslOutlets(InlineSink):
     """The signal outlets outlive an amplifier's absence, so readers stay connected."""
 
     def __init__(self, bed: str) -> None:
@@ -52,14 +51,14 @@ class LslOutlets(Sink):
         for outlet, chunk in zip(self._signals, (cleaned.clean, cleaned.epileptic), strict=True):
             outlet.push_chunk(chunk.data.T, 0.0 if stamps_s is None else stamps_s.tolist())
 
-    def event(self, message: Message) -> None:
-        self._worker.submit(partial(self._events.push_sample, [encoded(message)], message["onset_lsl_s"] or 0.0))
+    def event(self, event: Event) -> None:
+        self._worker.submit(partial(self._events.push_sample, [encoded(event.to_dict())], event.onset_lsl_s or 0.0))
 
     def problems(self) -> dict[str, str]:
         problem = self._worker.problem
         return {"lsl_output": problem and f"The LSL output is failing: {problem}."}
 
-    async def close(self) -> None:
-        await asyncio.to_thread(self._worker.close, 2)
-        await asyncio.sleep(_LINGER_S)
+    def close(self) -> None:
+        self._worker.close(2)
+        time.sleep(_LINGER_S)
         self._signals, self._events = [], None

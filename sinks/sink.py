@@ -1,37 +1,51 @@
-"""What a live bed tells its sinks."""
+"""The sink protocol: what a bed or an analysis tells those who want its output."""
 
-from typing import Any
+from collections.abc import Awaitable
+from typing import Any, Protocol
 
-from ..events import Message
-from ..stream import Chunk, Layout
-from ..stream.cleaning import Cleaned
+from ..events import Event
+from ..stream import Chunk, Cleaned, Layout
 
 
-class Sink:
-    """Each method is called on the event loop and must return at once. Override those that matter."""
+class Sink(Protocol):
+    """Receives signals and events. Write only the methods that you need.
+
+    At a live bed each sink has a thread of its own, so it may block. On a file it runs in the caller's thread.
+
+    >>> class Printer(Sink):
+    ...     def event(self, event):
+    ...         print(event.kind, event.onset_s)
+    """
 
     def connected(self, layout: Layout, speed: float) -> None:
-        """The chunks that follow have this layout, and come at `speed` times real time."""
+        """The chunks that follow have this layout, and come at `speed` times real time (infinite for a file)."""
 
     def raw(self, chunk: Chunk, unix_s: float) -> None:
-        """All channels as they came, ahead of the engine. `unix_s` is the time of the first sample."""
+        """All channels as they came, ahead of the engine. `unix_s` is the first sample's time, or NaN if unknown."""
 
     def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
         """The EEG channels, out of the engine."""
 
-    def details(self, message: Message) -> dict[str, Any]:
-        """Further keys for an event that is about to be journalled."""
-        return {}
-
-    def event(self, message: Message) -> None:
+    def event(self, event: Event) -> None:
         """An event, which is already in the journal."""
 
     def status(self, status: dict[str, Any]) -> None:
-        """Once a second, and after each event."""
+        """A live bed's heartbeat: once a second, and when an alarm changes."""
 
     def problems(self) -> dict[str, str]:
         """This sink's technical conditions by name, each with what is wrong, or with nothing while all is well."""
         return {}
 
-    async def close(self) -> None:
-        """Finish, within a few seconds."""
+    def close(self) -> Awaitable[None] | None:
+        """Finish, within a few seconds. This method alone may be `async`."""
+
+
+class InlineSink(Sink):
+    """A built-in sink. All but `close` are called on the bed's event loop, and must return at once."""
+
+    def attach(self, run: Any) -> None:
+        """Before anything else: the Bed or the Analysis that it serves. Bad settings raise an InputError here."""
+
+    def details(self, event: Event) -> dict[str, Any]:
+        """Further keys for an event that is about to be journalled."""
+        return {}

@@ -1,16 +1,27 @@
 """A status line in the terminal, with events above it."""
 
-import asyncio
 import shutil
 import sys
 import time
 from functools import partial
 from typing import Any, TextIO
 
-from ..events import Message
+from ..events import (
+    CommandObeyed,
+    CommandRefused,
+    Escalation,
+    Event,
+    Gap,
+    SeizureAlert,
+    SeizureConfirmed,
+    SeizureEnd,
+    TechnicalAlarm,
+    TechnicalCleared,
+    seizure_words,
+)
 from ..stream import Layout
 from ..stream.lsl import printable
-from .sink import Sink
+from .sink import InlineSink
 from .worker import Worker
 
 _LOG_EVERY_S = 30.0
@@ -22,33 +33,35 @@ def clock_text(time_s: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
-def event_text(message: Message) -> str:
+def event_text(event: Event) -> str:
     """Empty for the events that are too many to print."""
-    match message["kind"]:
-        case "seizure":
-            return f"POSSIBLE SEIZURE since {clock_text(message['onset_s'])}. {' '.join(message['reasons'])}"
-        case "seizure_confirmed":
-            return f"SEIZURE confirmed. {' '.join(message['reasons'])}"
-        case "seizure_end" if message["reason"] == "eeg":
-            return f"The seizure ended after {message['duration_s']:.0f} s."
-        case "seizure_end":
-            return f"The seizure is no longer followed: {message['reason'].replace('_', ' ')}."
-        case "escalation":
-            return f"ESCALATION: {message['message']}"
-        case "technical_alarm":
-            return f"TECHNICAL ALARM: {message['message']}"
-        case "technical_cleared" | "command_refused":
-            return message["message"]
-        case "command":
-            return f"Command: {message['command']}"
-        case "gap" if message["duration_s"] >= 1:
-            return f"{message['duration_s']:.1f} s went unmonitored."
+    match event:
+        case SeizureAlert():
+            return f"POSSIBLE SEIZURE since {clock_text(event.onset_s)}. {' '.join(event.reasons)}"
+        case SeizureConfirmed():
+            return f"SEIZURE confirmed. Now: {' '.join(event.reasons)}"
+        case SeizureEnd(reason="rejected"):
+            return "The seizure was rejected, and is no longer followed."
+        case SeizureEnd(end_known=True):
+            return f"The seizure ended. It was seen for {event.duration_s:.0f} s."
+        case SeizureEnd():
+            return f"The seizure was interrupted after {event.duration_s:.0f} s. Its end is unknown."
+        case Escalation():
+            return f"ESCALATION: {event.message}"
+        case TechnicalAlarm():
+            return f"TECHNICAL ALARM: {event.message}"
+        case TechnicalCleared() | CommandRefused():
+            return event.message
+        case CommandObeyed():
+            return f"Command: {event.command}"
+        case Gap() if event.duration_s >= 1:
+            return f"{event.duration_s:.1f} s went unmonitored."
     return ""
 
 
 def status_text(status: dict[str, Any]) -> str:
     parts = [status["bed"], status["state"].replace("_", " "), clock_text(status["time_s"])]
-    parts += [f"{alarm['stage'].upper()} SEIZURE" for alarm in status["seizure_alarms"][-1:]]
+    parts += [seizure_words(alarm).upper() for alarm in status["seizure_alarms"][-1:]]
     parts += [alarm["condition"].replace("_", " ").upper() for alarm in status["technical_alarms"]]
     if status["paused_for_s"]:
         parts.append(f"sound paused {status['paused_for_s']:.0f} s")
@@ -57,7 +70,7 @@ def status_text(status: dict[str, Any]) -> str:
     return " | ".join(parts)
 
 
-class Terminal(Sink):
+class Terminal(InlineSink):
     """In a pipe or a log there is no line to redraw, so the status is printed when it changes, and now and then."""
 
     def __init__(self, out: TextIO | None = None) -> None:
@@ -76,9 +89,9 @@ class Terminal(Sink):
     def say(self, text: str) -> None:
         self._worker.submit(partial(self._write, f"{_CLEAR_LINE * self._is_live}{printable(text)}\n"), 1)
 
-    def event(self, message: Message) -> None:
-        if text := event_text(message):
-            self.say(f"{clock_text(message['detected_s'])}  {text}")
+    def event(self, event: Event) -> None:
+        if text := event_text(event):
+            self.say(f"{clock_text(event.detected_s)}  {text}")
 
     def status(self, status: dict[str, Any]) -> None:
         if self._is_live:
@@ -88,9 +101,9 @@ class Terminal(Sink):
             self._logged, self._logged_s = status["state"], time.monotonic()
             self.say(status_text(status))
 
-    async def close(self) -> None:
+    def close(self) -> None:
         self._worker.submit(partial(self._write, _CLEAR_LINE * self._is_live))
-        await asyncio.to_thread(self._worker.close, 1)
+        self._worker.close(1)
 
     def _write(self, text: str) -> None:
         encoding = self._out.encoding or "utf-8"

@@ -3,4 +3,4 @@
 import lazy_loader
 
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
-__all__ = ["Channel", "Chunk", "Layout", "clean_raw"]
+__all__ = ["Block", "Channel", "Chunk", "Cleaned", "Components", "Denoiser", "Layout", "clean_raw"]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from ..algorithms import LIVE_METHODS, InputError
 from .checked import Checked, Within, suggestion
 
-Denoiser = Literal["psaud", "dellr", "cca", "tf-gevd", "tf-dss", "sobi-wavelet", "none"]
+DenoiserName = Literal["psaud", "dellr", "cca", "tf-gevd", "tf-dss", "sobi-wavelet", "none"]
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class ConditioningSettings(Checked):
 
 @dataclass(frozen=True)
 class CleaningSettings(Checked):
-    denoiser: Denoiser = "psaud"
+    denoiser: DenoiserName = "psaud"
     delay: Literal["normal", "low"] = "normal"
     separation: str = "auto"
     components: Annotated[int, Within(1, 64)] = 8

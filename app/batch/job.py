@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...algorithms import InputError
-from ...pipeline import Settings
+from ...pipeline import Settings, stage_parts
 from ...stream.files import companions, file_and_stream, open_recording
 from ..children import Child
 
@@ -100,6 +100,7 @@ def _work(pipe: Connection, job: Job) -> None:
 
 def _analyze(job: Job, pipe: Connection) -> Outcome:
     from ...pipeline import analyze
+    from ...ui import Report
 
     if not (job.out / UNFINISHED).is_dir():
         raise InputError(f"The worker does not see {job.out}. Put the recordings and --out on a shared file system.")
@@ -108,7 +109,7 @@ def _analyze(job: Job, pipe: Connection) -> Outcome:
     scratch.mkdir()
     (scratch / _SOURCE).write_text(json.dumps(_source(job), indent=1) + "\n", encoding="utf-8")
     # The parent never writes, so a pipe with something to read is one whose other end has died.
-    analyze(recording, scratch, job.settings, is_stopping=pipe.poll, name=Path(job.file).name)
+    analyze(recording, scratch, settings=job.settings, sinks=[Report(Path(job.file).name)], should_stop=pipe.poll)
     if pipe.poll() or not (scratch / _SOURCE).exists():
         return Outcome("stopped")
     for path in scratch.rglob("*"):
@@ -134,11 +135,19 @@ def _fingerprint(path: Path) -> dict[str, Any]:
     return {"bytes": size, "ends_sha256": digest.hexdigest()}
 
 
+def _code_of(stage: str) -> list[Any]:
+    source, name = stage_parts(stage)
+    return [_fingerprint(Path(source)) if source.endswith(".py") else source, name]
+
+
 def _source(job: Job) -> dict[str, Any]:
     """What results were made from."""
     file = file_and_stream(job.file)[0]
     tables = ("channels", "conditioning", "cleaning", "detection", "alarms")
-    settings = json.dumps([asdict(getattr(job.settings, table)) for table in tables], sort_keys=True)
+    stages = [*filter(None, [job.settings.stages.denoiser]), *job.settings.stages.detectors]
+    settings = json.dumps(
+        [*(asdict(getattr(job.settings, table)) for table in tables), *map(_code_of, stages)], sort_keys=True
+    )
     return {
         "version": _SOURCE_VERSION,
         "file": job.file.name,

@@ -5,7 +5,6 @@ and the same command carries on where it stopped.
 """
 
 import argparse
-import json
 import os
 import sys
 from collections import Counter
@@ -16,6 +15,7 @@ from .common import DENOISERS, add_config, show_notes, stop_on_signals
 
 if TYPE_CHECKING:
     from ...pipeline import Settings
+    from ...stream import Cleaned
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,9 +37,11 @@ def _count(text: str) -> int:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from ...pipeline import load_settings, updated
+    from ...pipeline import Settings
 
-    settings = updated(load_settings(arguments.config), {"cleaning": {"denoiser": arguments.denoiser}})
+    settings = Settings.load(arguments.config).updated(
+        cleaning={"denoiser": arguments.denoiser}, stages={"denoiser": arguments.denoiser and ""}
+    )
     first, *others = arguments.files
     is_batch = others or arguments.scheduler is not None or os.path.isdir(first)  # noqa: PTH112 (never raises)
     (_analyze_many if is_batch else _analyze_one)(arguments, settings)
@@ -49,9 +51,11 @@ def _analyze_many(arguments: argparse.Namespace, settings: "Settings") -> None:
     from tqdm import tqdm
 
     from ...algorithms import InputError
+    from ...pipeline import gather
     from ...stream.lsl import printable
     from ..batch import REPORT, Outcome, find_inputs, run_batch
 
+    gather(settings, None, (), ())  # A stage that cannot be loaded is said once, not for each recording.
     inputs = find_inputs(arguments.files)
     show_notes(map(printable, inputs.notes))
 
@@ -99,25 +103,33 @@ def _analyze_one(arguments: argparse.Namespace, settings: "Settings") -> None:
     show_notes(recording.layout.notes)
     from ...pipeline import analyze
     from ...pipeline.live import warm_up
+    from ...sinks import InlineSink
+    from ...ui import Report
+
+    class Bar(InlineSink):
+        def cleaned(self, cleaned: "Cleaned", unix_s: float) -> None:
+            bar.update(cleaned.clean.samples / rate_hz)
 
     warm_up(settings)  # It compiles on two cores, where the engine would use one.
-    rate_hz = recording.layout.rate_hz
+    rate_hz, sinks = recording.layout.rate_hz, [Bar(), Report(Path(arguments.files[0]).name)]
     shape = "{percentage:3.0f}%|{bar}| {n:.0f} of {total:.0f} s of EEG [{elapsed}<{remaining}]"
     with (
         stop_on_signals() as stopping,
         tqdm(total=recording.samples / rate_hz + 1e-3, bar_format=shape, delay=0.01) as bar,
     ):
-        name = Path(arguments.files[0]).name
-        tally = analyze(recording, arguments.out, settings, lambda n: bar.update(n / rate_hz), stopping.is_set, name)
-    for seizure in tally.seizures.values():
-        print(f"{seizure.stage.capitalize()} seizure from {seizure.onset_s:.0f} to {seizure.end_s or 0:.0f} s")
-    if problems := tally.kinds["technical_alarm"]:
+        summary = analyze(recording, arguments.out, settings=settings, sinks=sinks, should_stop=stopping.is_set).summary
+    for each in summary["seizures"]:
+        seen = f", interrupted: seen for {each['duration_s']:.0f} s" * each["interrupted"]
+        unknown = ", end unknown" * (not each["end_known"])
+        print(
+            f"{each['stage'].capitalize()} seizure from {each['onset_s']:.0f} to {each['end_s']:.0f} s{seen}{unknown}"
+        )
+    if problems := summary["events"].get("technical_alarm"):
         print(f"{problems} technical alarm{'s' * (problems > 1)}: see events.jsonl")
-    summary = json.loads((arguments.out / "summary.json").read_bytes())
     if blind_s := summary["unmonitored_s"]:
         print(f"{blind_s:g} of {summary['duration_s']:g} s were not monitored, for gaps or unusable EEG.")
     if not summary["complete"]:
         print(f"Only the first {summary['duration_s']:g} s were read.")
-    print(f"{_seizures(len(tally.seizures))} found, unreviewed. The results are in {arguments.out}")
+    print(f"{_seizures(len(summary['seizures']))} found, unreviewed. The results are in {arguments.out}")
     if stopping.is_set():
         raise KeyboardInterrupt

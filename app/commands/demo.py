@@ -22,7 +22,7 @@ def execute(arguments: argparse.Namespace) -> None:
     with stop_on_signals() as flag:
         from ...pipeline import Settings, updated
         from ..demo import run_demo
-        from ..until_stopped import run_until
+        from ..running import run_until
 
         settings = updated(Settings(), {"bed": arguments.bed, "page": {"port": arguments.port}})
         opens = not arguments.no_browser

@@ -84,8 +84,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
     settings = None
     if arguments.config:  # the settings import every stage, which takes seconds
-        from ...pipeline import load_settings
+        from ...pipeline import Settings
 
-        settings = load_settings(arguments.config).channels
+        settings = Settings.load(arguments.config).channels
     facts = _describe(open_recording(arguments.file, settings))
     print(json.dumps(facts) if arguments.json else _as_text(facts))

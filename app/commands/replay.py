@@ -18,11 +18,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from tqdm import tqdm
 
-    from ...pipeline import load_settings
+    from ...pipeline import Settings
     from ...stream.files import open_recording
     from ...stream.lsl import Replay, printable
 
-    recording = open_recording(arguments.file, load_settings(arguments.config).channels)
+    recording = open_recording(arguments.file, Settings.load(arguments.config).channels)
     show_notes(recording.layout.notes)
     name = printable(arguments.name or Path(arguments.file).stem)
     with stop_on_signals() as stopping:

@@ -23,27 +23,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     with stop_on_signals() as flag:
-        from ...pipeline import load_settings, updated
+        from ...pipeline import Settings
 
-        changes = {
-            "bed": arguments.bed,
-            "source": {"name": arguments.stream, "wait_s": arguments.wait},
-            "mqtt": {"url": arguments.mqtt},
-            "cleaning": {"denoiser": arguments.denoiser},
-            "page": {"port": arguments.port, "enabled": False if arguments.no_page else None},
-        }
-        settings = updated(load_settings(arguments.config), changes)
+        settings = Settings.load(arguments.config).updated(
+            bed=arguments.bed,
+            source={"name": arguments.stream, "wait_s": arguments.wait},
+            mqtt={"url": arguments.mqtt},
+            cleaning={"denoiser": arguments.denoiser},
+            stages={"denoiser": arguments.denoiser and ""},
+            page={"port": arguments.port, "enabled": False if arguments.no_page else None},
+        )
         from ...stream.lsl import Look
 
-        first_look = Look()  # It takes a second, as do these imports.
-        from ...pipeline.live import Bed
+        Look.begin_ahead()
+        from ...pipeline.live import default_folder
         from ...sinks import Terminal
-        from ...ui.bedside import attach_page
-        from ..until_stopped import run_until
+        from ..running import monitor_until, run_until
 
-        terminal = Terminal()
-        bed = Bed(settings, arguments.out, [terminal], admit=arguments.admit, first_look=first_look)
-        attach_page(bed, lambda url: terminal.say(f"The bedside page is at {url}"))
+        terminal, folder = Terminal(), arguments.out or default_folder(settings.bed)
         kept = "EEG and events go" if arguments.out else "No EEG is recorded without --out. Events go"
-        print(f"Ictara is research software, not a medical device. {kept} to {bed.folder.path}", flush=True)
-        run_until(flag, bed.run)
+        print(f"Ictara is research software, not a medical device. {kept} to {folder}", flush=True)
+
+        def show(url: str) -> None:
+            terminal.say(f"The bedside page is at {url}")
+
+        run_until(
+            flag,
+            lambda stopping: monitor_until(stopping, settings, arguments.out, terminal, show, admit=arguments.admit),
+        )

@@ -30,19 +30,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _alerts(table: Path) -> list[tuple[float, float]]:
     """The onset of each seizure in the journal beside a table, and when its alert was raised."""
-    from ...algorithms import InputError
     from ...evaluation.scoring import RESULTS_NAME
-    from ...sinks import JOURNAL_NAME, Tally, read_journal
+    from ...events import Ledger
+    from ...sinks import read_journal
 
-    tally, raised_s = Tally(), {}
-    try:
-        for message in read_journal(table.parent) if table.name.lower() == RESULTS_NAME else ():
-            tally.add(message)
-            if message["kind"] == "seizure":
-                raised_s[message["id"]] = float(message["detected_s"])
-        return [(float(tally.seizures[name].onset_s), alert_s) for name, alert_s in raised_s.items()]
-    except (KeyError, TypeError):
-        raise InputError(f"{table.with_name(JOURNAL_NAME)} is damaged. Analyse again, or move it away.") from None
+    ledger = Ledger(read_journal(table.parent) if table.name.lower() == RESULTS_NAME else ())
+    return [(each.onset_s, each.alert_s) for each in ledger.seizures.values() if each.alert_s is not None]
 
 
 def _score(reference: Path, results: Path | None) -> tuple["Scores", str, set[str]]:

@@ -105,9 +105,9 @@ def _simulation(arguments: argparse.Namespace) -> "Simulation":
 
 
 def _events_table(simulation: "Simulation") -> str:
-    from ...sinks import SeizureRecord, szcore_table
+    from ...events import Row, szcore_table
 
-    seizures = (SeizureRecord("", seizure.onset_s, seizure.end_s) for seizure in simulation.truth.seizures)
+    seizures = (Row(seizure.onset_s, seizure.end_s) for seizure in simulation.truth.seizures)
     return szcore_table(seizures, simulation.scenario.duration_s, None)
 
 

@@ -33,7 +33,7 @@ def execute(arguments: argparse.Namespace) -> None:
             return
         if runs_here:
             warm_up()  # The beds' imports then load while ours do.
-        from ..until_stopped import run_until
+        from ..running import run_until
         from ..ward import run_ward
 
         run_until(flag, lambda stopping: run_ward(plan, arguments.scheduler, stopping))

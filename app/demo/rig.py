@@ -17,12 +17,11 @@ import aiomqtt
 from ...algorithms import Floats
 from ...evaluation import demo_scenario, simulate
 from ...pipeline import Settings
-from ...pipeline.live import Bed
 from ...sinks import MqttSettings, Terminal
 from ...sinks.mqtt import Broker, embedded_broker, topic
 from ...stream import SourceSettings
 from ...stream.lsl import Replay
-from ...ui.bedside import attach_page
+from ..running import monitor_until
 
 _LONGEST_S = 3 * 3600.0
 # The first seizure then begins at 18 s, so that its alert comes within a minute even of a start that must compile.
@@ -68,9 +67,9 @@ async def run_demo(
         listening = asyncio.create_task(_listen(Broker.of(settings.mqtt), name, terminal))
         stack.callback(listening.cancel)
         await asyncio.to_thread(ready.wait)
-        bed = Bed(settings, folder, [terminal], admit=True)
-        attach_page(bed, partial(_show, terminal=terminal, opens=opens))
-        await bed.run(stopping)
+        await monitor_until(
+            stopping, settings, folder, terminal, partial(_show, terminal=terminal, opens=opens), admit=True
+        )
 
 
 def _show(url: str, terminal: Terminal, *, opens: bool) -> None:

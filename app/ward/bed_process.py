@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -36,9 +37,7 @@ class Order:
 
 
 def run_bed(pipe: Connection, order: Order) -> None:
-    from ...pipeline.live import Bed
-    from ...ui.bedside import attach_page
-    from ..until_stopped import run_until
+    from ..running import monitor_until, run_until
     from .heartbeat import Heartbeat
 
     name, stopping, heartbeat, sending = order.settings.bed, threading.Event(), Heartbeat(order.cause), threading.Lock()
@@ -54,13 +53,6 @@ def run_bed(pipe: Connection, order: Order) -> None:
         with sending, contextlib.suppress(OSError):
             pipe.send(news)
 
-    def is_well() -> bool:
-        # An engine that is only slow drops its backlog, and so is never much later than that.
-        is_stuck = (
-            hasattr(bed, "admission") and bed.admission.engine.worker.lag_s > 2 * order.settings.source.backlog_s + 10
-        )
-        return time.monotonic() < heartbeat.due_s and not is_stuck
-
     def listen(lease_ends_s: float) -> None:
         with contextlib.suppress(EOFError, OSError):
             while pipe.poll(max(0.0, min(1.0, lease_ends_s - time.monotonic()))) or time.monotonic() < lease_ends_s:
@@ -68,7 +60,7 @@ def run_bed(pipe: Connection, order: Order) -> None:
                     if (renewed_s := pipe.recv()) is None:
                         break
                     lease_ends_s = renewed_s
-                    if is_well():
+                    if heartbeat.is_well:
                         send(None)
             else:
                 send(_LAPSED)
@@ -79,10 +71,9 @@ def run_bed(pipe: Connection, order: Order) -> None:
     try:
         if (lease_ends_s := pipe.recv()) is None or time.monotonic() > lease_ends_s:
             raise InputError(_LAPSED)
-        bed = Bed(order.settings, order.out, [heartbeat])
-        attach_page(bed, lambda url: _log.warning("The bedside page is at %s", url))
         threading.Thread(target=listen, args=(lease_ends_s,), name="supervisor", daemon=True).start()
-        run_until(stopping, bed.run)
+        show = partial(_log.warning, "The bedside page is at %s")
+        run_until(stopping, lambda done: monitor_until(done, order.settings, order.out, heartbeat, show))
     except (InputError, OSError, EOFError) as error:
         send(str(error)[:1000])
     except Exception as error:

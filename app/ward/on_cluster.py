@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...algorithms import InputError
-from ...ui.central import Report
+from ...ui.central import BedReport
 from ..cluster import CONNECTION_ERRORS, dask_client, unreachable
 from .bed_process import CLOSING_S, Order
 from .placement import LEASE_S, Answer, Placement
@@ -81,7 +81,7 @@ class OnCluster:
             await asyncio.gather(*self._calls.values())
         self._placement.settle()
 
-    def reports(self) -> dict[str, Report]:
+    def reports(self) -> dict[str, BedReport]:
         return self._placement.reports()
 
     async def keep(self) -> None:

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from ...ui.central import Report
+from ...ui.central import BedReport
 from .bed_process import GRACE_S, Order
 
 LEASE_S = 10.0
@@ -24,7 +24,7 @@ class Answer:
 
     ticket_s: float
     room: int
-    reports: dict[str, Report] = field(default_factory=dict)
+    reports: dict[str, BedReport] = field(default_factory=dict)
     since_s: float = 0.0
 
 
@@ -92,14 +92,14 @@ class Placement:
         """Whether the workers that answer run no bed."""
         return not any(worker.answer.reports for worker in self._workers.values() if not self._is_late(worker))
 
-    def reports(self) -> dict[str, Report]:
+    def reports(self) -> dict[str, BedReport]:
         reports = {}
         for name, order in self._orders.items():
             address = self._homes.get(name, "")
             if (worker := self._workers.get(address)) is None:
-                report = Report(trouble=f"{order.cause} {_NO_ROOM}".strip())
+                report = BedReport(trouble=f"{order.cause} {_NO_ROOM}".strip())
             else:
-                report = worker.answer.reports.get(name, Report())
+                report = worker.answer.reports.get(name, BedReport())
                 if self._is_late(worker):
                     report = replace(report, pid=None, trouble=f"Its worker {address} does not answer.")
             restarts = report.restarts + self._earlier_restarts[name]
@@ -108,7 +108,7 @@ class Placement:
 
     def _count_restarts(self, address: str, cause: str) -> None:
         for name in self.message(address)[0]:
-            self._earlier_restarts[name] += 1 + self._workers[address].answer.reports.get(name, Report()).restarts
+            self._earlier_restarts[name] += 1 + self._workers[address].answer.reports.get(name, BedReport()).restarts
             self._orders[name] = replace(self._orders[name], cause=cause)
 
     def _is_late(self, worker: _Worker) -> bool:

@@ -154,7 +154,8 @@ def _check_apart(beds: tuple[Settings, ...]) -> None:
 
 
 def _with_paths(settings: Settings, home: Path) -> Settings:
-    return replace(settings, mqtt=_anchored(settings.mqtt, home), page=_anchored(settings.page, home))
+    mqtt, page = _anchored(settings.mqtt, home), _anchored(settings.page, home)
+    return replace(settings, mqtt=mqtt, page=page, stages=settings.stages.beside(home))
 
 
 def _anchored(table: Any, home: Path) -> Any:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from multiprocessing.connection import wait
 
-from ...ui.central import Report
+from ...ui.central import BedReport
 from ..children import Child, warm_up
 from .bed_process import CLOSING_S, Order, run_bed
 
@@ -45,11 +45,11 @@ class Supervisor:
         self._thread = threading.Thread(target=self._keep, name="supervisor", daemon=True)
         self._thread.start()
 
-    def tend(self, orders: Mapping[str, Order], lease_ends_s: float = math.inf) -> dict[str, Report]:
+    def tend(self, orders: Mapping[str, Order], lease_ends_s: float = math.inf) -> dict[str, BedReport]:
         """Have just these beds run, until that time on the monotonic clock. It returns at once."""
         self._wish = dict(orders), lease_ends_s
         slots = self._slots.copy().items()
-        return {name: Report(getattr(slot.child, "pid", None), slot.restarts, slot.trouble) for name, slot in slots}
+        return {name: BedReport(getattr(slot.child, "pid", None), slot.restarts, slot.trouble) for name, slot in slots}
 
     @property
     def is_alive(self) -> bool:

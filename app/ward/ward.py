@@ -12,7 +12,7 @@ from ...pipeline import claim_folder
 from ...sinks import Terminal
 from ...sinks.mqtt import Broker
 from ...ui import WebServer
-from ...ui.central import Board, Feed, Report, Row, central_routes
+from ...ui.central import BedReport, Board, Feed, Row, central_routes
 from .bed_process import Order
 from .on_cluster import OnCluster
 from .plan import Plan
@@ -25,7 +25,7 @@ class _Beds(Protocol):
     async def start(self) -> None: ...
     async def keep(self) -> None: ...
     async def close(self) -> None: ...
-    def reports(self) -> dict[str, Report]: ...
+    def reports(self) -> dict[str, BedReport]: ...
 
 
 class _OnThisMachine:
@@ -46,7 +46,7 @@ class _OnThisMachine:
         if self._supervisor:
             await asyncio.to_thread(self._supervisor.close)
 
-    def reports(self) -> dict[str, Report]:
+    def reports(self) -> dict[str, BedReport]:
         return self._supervisor.tend(self._orders) if self._supervisor else {}
 
 
@@ -56,7 +56,7 @@ async def run_ward(plan: Plan, scheduler: str | None, stopping: asyncio.Event) -
     board = Board(orders, plan.ward.watch)
     feed, terminal = Feed(Broker.of(plan.mqtt), board), Terminal()
     async with contextlib.AsyncExitStack() as stack:
-        stack.push_async_callback(terminal.close)
+        stack.callback(terminal.close)
         if plan.out:
             stack.enter_context(claim_folder(plan.out, "`out` in [ward]"))
         kept = f"EEG and events go to {plan.out}" if plan.out else "No EEG is recorded without `out` in [ward]."

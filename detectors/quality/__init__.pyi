@@ -1,1 +1,1 @@
-from .electrodes import QualityMonitor as QualityMonitor
+from .electrodes import QualityDetector as QualityDetector

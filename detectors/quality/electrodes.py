@@ -7,8 +7,10 @@ import numpy as np
 
 from ...algorithms import Floats, kernel
 from ...algorithms.artefacts import hann
+from ...events import Event, condition
 from ...stream import redundant_rows
 from ...stream.cleaning import LARGEST_UV, is_missing
+from ..protocol import Detector, RawSecond
 
 # In order of precedence, with the seconds for which each must last before it is believed.
 _FAULTS = {"missing": 1, "railed": 1, "flat": 1, "loose": 3, "mains": 3, "bridged": 4}
@@ -22,6 +24,11 @@ _LOOSE_UV = 250.0
 _FIELD_SHARE = 0.25
 _PLAUSIBLE_UV = (0.05, 20_000.0)
 _SCALE_S = 3
+_NO_SIGNAL = "Most electrodes give no usable EEG, so seizures cannot be seen."
+_WRONG_SCALE = (
+    "The EEG is far too small or too large to be microvolts, and was not rescaled. "
+    'Give its true unit in the [channels] settings: unit = "V", or uv_per_count for raw counts.'
+)
 
 
 @kernel
@@ -51,12 +58,15 @@ def _nearest_distances(products: Floats, samples: int, nearest: Floats) -> None:
                 nearest[row] = min(nearest[row], distance)
 
 
-class QualityMonitor:
-    """`faults` has a word for each channel, which is empty while it is well."""
+class QualityDetector(Detector):
+    """It runs ahead of the cleaner. `faults` has a word for each channel, which is empty while it is well."""
 
-    def __init__(self, labels: Sequence[str], rate_hz: float, mains_hz: Sequence[float]) -> None:
+    def __init__(self, mains_hz: Sequence[float]) -> None:
+        self._all_mains_hz = mains_hz
+
+    def reset(self, labels: Sequence[str], rate_hz: float) -> None:
         self._labels, self._rate_hz = list(labels), rate_hz
-        self._mains_hz = np.array([hz for hz in mains_hz if hz < rate_hz / 2 - 2])
+        self._mains_hz = np.array([hz for hz in self._all_mains_hz if hz < rate_hz / 2 - 2])
         self._distinct = ~np.isin(np.arange(len(labels)), redundant_rows(self._labels))
         self._seen_s = np.zeros((len(_FAULTS), len(labels)), int)
         self._well_s = np.zeros(len(labels), int)
@@ -64,6 +74,7 @@ class QualityMonitor:
         self._waves = np.empty((0, 0))
         self.faults = [""] * len(labels)
         self.typical_uv = 0.0
+        self._problems: dict[str, str] = {}
         self._list_rows()
 
     def _list_rows(self) -> None:
@@ -77,7 +88,28 @@ class QualityMonitor:
     def scale_is_wrong(self) -> bool:
         return self._implausible_s >= _SCALE_S
 
-    def update(self, second: Floats) -> None:
+    @property
+    def faults_by_label(self) -> dict[str, str]:
+        return {self._labels[row]: self.faults[row] for row in self.faulty_rows}
+
+    def process(self, second: RawSecond) -> list[Event]:
+        self._update(second.raw)
+        faults = self.faults_by_label
+        named = ", ".join(f"{label} ({fault})" for label, fault in faults.items())
+        problems = {
+            "electrodes": f"Check {named}." if faults and self.has_signal else "",
+            "no_signal": _NO_SIGNAL * (not self.has_signal),
+            "scale": _WRONG_SCALE * self.scale_is_wrong,
+        }
+        before, self._problems = self._problems, problems
+        since_s = max(0.0, second.end_s - second.raw.shape[1] / self._rate_hz)
+        return [
+            condition(name, problem, second.detected_s, () if name == "scale" else tuple(faults), since_s)
+            for name, problem in problems.items()
+            if problem != before.get(name)
+        ]
+
+    def _update(self, second: Floats) -> None:
         found = self._faults_in(second)
         self._seen_s = (self._seen_s + 1) * found
         self._well_s = (self._well_s + 1) * ~found.any(axis=0)

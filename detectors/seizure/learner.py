@@ -8,6 +8,7 @@ from typing import Any
 
 from river import linear_model, optim
 
+from ...events import SeizureAlert
 from .evidence import Evidence
 
 _LEARNING_RATE = 0.06
@@ -34,9 +35,9 @@ def features_of(evidence: Evidence) -> dict[str, float]:
     return evidence.features | {f"{side_of(evidence)}_{band}": _SIGNATURE * strength}
 
 
-def lesson_in(details: Mapping[str, Any], is_seizure: bool) -> dict[str, float]:
-    """The features that a review of the alert with these details teaches."""
-    return details.get("early_features" if is_seizure else "features", {})
+def lesson_in(alert: SeizureAlert, is_seizure: bool) -> dict[str, float]:
+    """The features that a review of this alert teaches. Another detector's alert teaches ours nothing."""
+    return {} if "detector" in alert.extra else (alert.early_features or {}) if is_seizure else alert.features
 
 
 class Learner:
@@ -56,9 +57,13 @@ class Learner:
 
     def learn(self, features: Mapping[str, float], is_seizure: bool) -> None:
         if features and all(math.isfinite(value) for value in features.values()):
+            # River takes no starting weights, so it learns the change: what they say now stands in the intercept.
+            now = self._intercept + sum(self._weights.get(name, 0.0) * value for name, value in features.items())
+            change = linear_model.LogisticRegression(optim.SGD(_LEARNING_RATE), intercept_init=now, intercept_lr=0.0)
             lesson: dict[Any, float] = dict(features)
-            self._model.learn_one(lesson, is_seizure)
-            self.restore({"weights": self._model.weights, "lessons": self.lessons + 1})
+            change.learn_one(lesson, is_seizure)
+            moved = {name: self._weights.get(name, 0.0) + step for name, step in change.weights.items()}
+            self.restore({"weights": self._weights | moved, "lessons": self.lessons + 1})
 
     def state(self) -> dict[str, Any]:
         return {"weights": dict(self._weights), "lessons": self.lessons}
@@ -70,9 +75,4 @@ class Learner:
             start = self._shipped.get(name, 0.0)
             reach = _WEIGHT_REACH * (abs(start) or 1.0)
             weights[str(name)] = min(start + reach, max(start - reach, float(weight)))
-        model = linear_model.LogisticRegression(
-            optim.SGD(_LEARNING_RATE), intercept_init=self._intercept, intercept_lr=0.0
-        )
-        for name, weight in weights.items():
-            model._weights[name] = weight  # River has no public way to set them, which is why it is pinned.
-        self._model, self._weights, self.lessons = model, weights, int(state["lessons"])
+        self._weights, self.lessons = weights, int(state["lessons"])

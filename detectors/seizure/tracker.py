@@ -1,4 +1,4 @@
-"""From findings to seizures: one alert for each, then its confirmation and its end."""
+"""From measurements to seizures: one alert for each, then its confirmation and its end."""
 
 import math
 from collections import deque
@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...events import Event
+from ...events import EndReason, Event, SeizureAlert, SeizureConfirmed, SeizureEnd
+from ..scalp import Scalp
 from .evidence import Evidence
 from .learner import Learner, features_of, side_of
 from .levels import EPOCH_S, STEP_S
-from .watch import Finding
+from .watch import Measurement
 
 THRESHOLDS = {"low": 2.5, "normal": 0.9, "high": -0.3}
 _CANDIDATE_STEPS = 10
@@ -27,6 +28,8 @@ _QUIET_STEPS = 25
 _CONFIRMED_STEPS = 9  # so many epochs span 10 s, the least that the ACNS calls an electrographic seizure
 _DISMISSED_S = 60.0
 _UNSEEN_S = 5.0
+# SzCORE counts seizures less than this far apart as one. After a longer loss of EEG, a seizure is a new one.
+_SAME_SEIZURE_S = 90.0
 _LOOK_BACK_STEPS = 30
 _EARLY_STEPS = 3
 _ONSET_MARGIN = 3.5  # the onset is where the evidence first came this near to the threshold
@@ -34,7 +37,7 @@ _ONSET_MARGIN = 3.5  # the onset is where the evidence first came this near to t
 
 @dataclass(frozen=True)
 class _Step:
-    finding: Finding
+    measurement: Measurement
     log_odds: float
     is_plain: bool
     is_convulsive: bool
@@ -42,14 +45,18 @@ class _Step:
     @property
     def is_rhythmic(self) -> bool:
         """What cleaning leaves of a convulsion can look like a weak rhythm, so only a plain one counts there."""
-        return self.is_plain or (self.finding.evidence.features["new_rhythm"] > _RHYTHMIC and not self.is_convulsive)
+        return self.is_plain or (
+            self.measurement.evidence.features["new_rhythm"] > _RHYTHMIC and not self.is_convulsive
+        )
 
 
 @dataclass
 class _Open:
     onset_s: float
     active_until_s: float
-    channels: tuple[str, ...] = ()
+    seen_until_s: float
+    channels: tuple[str, ...]
+    was_lost: bool = False  # It was going on when the EEG was lost, and has not been seen since.
     quiet_steps: int = 0
     convulsive_steps: int = 0
     last_hz: float = 0.0
@@ -59,10 +66,11 @@ class _Open:
 
 
 class SeizureTracker:
-    """Only findings move it, so time without signal neither ends a seizure nor counts toward its end."""
+    """Only measurements move it, so time without signal neither ends a seizure nor counts toward its end."""
 
     def __init__(self, labels: Sequence[str], learner: Learner, threshold: float) -> None:
         self._labels, self._learner, self._threshold = list(labels), learner, threshold
+        self._has_sides = Scalp(labels).has_sides
         self._steps: deque[_Step] = deque(maxlen=_LOOK_BACK_STEPS)
         self._open: _Open | None = None
         self._free_from_s = self._dismissed_until_s = 0.0
@@ -77,32 +85,45 @@ class SeizureTracker:
     def onset_s(self) -> float | None:
         return self._open and self._open.onset_s
 
-    def resume(self, onset_s: float, now_s: float) -> None:
-        """Carry on with a seizure that was open when the last process died."""
-        self._open = _Open(onset_s, now_s)
+    def resume(self, alert: Event, watched_s: float) -> None:
+        """Carry on with a seizure that was open when the last process stopped."""
+        self._open = _Open(alert.onset_s, watched_s, watched_s, alert.channels)
 
-    def update(self, finding: Finding) -> list[Event]:
-        evidence, previous = finding.evidence, self._steps[-1] if self._steps else None
+    def update(self, measurement: Measurement) -> list[Event]:
+        ended = self._after_loss(self._open, measurement) if self._open else []
+        evidence, previous = measurement.evidence, self._steps[-1] if self._steps else None
         log_odds = self._learner.log_odds(features_of(evidence))
         # Alpha and spindles wax for seconds on end, so at their frequencies more is asked.
         is_new = evidence.novelty > _PLAIN_NOVELTY + 0.6 * (7 <= evidence.frequency_hz <= 16) or (
-            finding.is_young and evidence.frequency_hz < 7
+            measurement.is_young and evidence.frequency_hz < 7
         )
         is_plain = evidence.purity > _PLAIN_PURITY and is_new and evidence.has_field and not evidence.is_benign
         is_tense = evidence.muscle_rise > _CONVULSION_RISE or (
-            finding.is_young and evidence.muscle_uv > 4 * _CONVULSION_UV
+            measurement.is_young and evidence.muscle_uv > 4 * _CONVULSION_UV
         )
-        self._steps.append(_Step(finding, log_odds, is_plain, is_tense and evidence.muscle_uv > _CONVULSION_UV))
+        self._steps.append(_Step(measurement, log_odds, is_plain, is_tense and evidence.muscle_uv > _CONVULSION_UV))
         self.score = (log_odds + (previous.log_odds if previous else log_odds)) / 2
-        return self._follow(self._open) if self._open else self._begin()
+        return ended + (self._follow(self._open) if self._open else self._begin())
 
-    def close(self, now_s: float, reason: str) -> list[Event]:
+    def close(self, now_s: float, reason: EndReason) -> list[Event]:
         """End the open seizure, if any, for a reason other than the EEG."""
         if self._open is None:
             return []
         if reason == "rejected":
             self._dismissed_until_s, self._dismissed_convulsion = now_s + _DISMISSED_S, self._open.convulsive_steps > 0
-        return [self._end(self._open, self._open.active_until_s if self._open.quiet_steps else now_s, now_s, reason)]
+        is_seen_now = not self._open.quiet_steps and now_s - self._open.seen_until_s <= _UNSEEN_S
+        return [self._end(self._open, now_s if is_seen_now else self._open.active_until_s, now_s, reason)]
+
+    def _after_loss(self, seizure: _Open, measurement: Measurement) -> list[Event]:
+        """Nothing is assumed of the time without EEG: the seizure may have ended at any moment in it."""
+        unseen_s, seizure.seen_until_s = measurement.end_s - seizure.seen_until_s, measurement.end_s
+        if unseen_s > _UNSEEN_S and seizure.quiet_steps < _UNSEEN_S:
+            seizure.quiet_steps, seizure.was_lost = 0, True
+        if unseen_s <= _SAME_SEIZURE_S:
+            return []
+        self._steps.clear()
+        reason = "recording_ended" if seizure.was_lost else "eeg"
+        return [self._end(seizure, seizure.active_until_s, measurement.detected_s, reason)]
 
     def _last(self, count: int) -> list[_Step]:
         return list(self._steps)[-count:]
@@ -111,54 +132,54 @@ class SeizureTracker:
         """Which of the three ways to an alert is open now, if any."""
         if sum(step.is_convulsive for step in self._last(_CONVULSION_STEPS)) == _CONVULSION_STEPS:
             return "convulsion"
-        benign = sum(step.finding.evidence.is_benign for step in self._last(4)) >= 3
-        is_candidate = any(step.finding.sums.is_paroxysm for step in self._last(_CANDIDATE_STEPS))
-        has_field = any(step.finding.evidence.has_field for step in self._last(3))
-        goes_on = not self._steps[-1].finding.evidence.is_fading
+        benign = sum(step.measurement.evidence.is_benign for step in self._last(4)) >= 3
+        is_candidate = any(step.measurement.sums.is_paroxysm for step in self._last(_CANDIDATE_STEPS))
+        has_field = any(step.measurement.evidence.has_field for step in self._last(3))
+        goes_on = not self._steps[-1].measurement.evidence.is_fading
         if is_candidate and has_field and goes_on and self.score >= self._threshold + _BENIGN_MARGIN * benign:
             return "evidence"
         return "rhythm" if sum(step.is_plain for step in self._last(_PLAIN_STEPS)) == _PLAIN_STEPS else ""
 
     def _begin(self) -> list[Event]:
-        finding, grounds = self._steps[-1].finding, self._grounds()
+        measurement, grounds = self._steps[-1].measurement, self._grounds()
         is_news = grounds == "convulsion" and not self._dismissed_convulsion
-        if not grounds or (finding.end_s < self._dismissed_until_s and not is_news):
+        if not grounds or (measurement.end_s < self._dismissed_until_s and not is_news):
             return []
         run = []
         for step in reversed(self._steps):
             lit = step.log_odds > self._threshold - _ONSET_MARGIN or step.is_plain or step.is_convulsive
-            if run and not (lit and run[-1].finding.end_s - step.finding.end_s < 2 * EPOCH_S):
+            if run and not (lit and run[-1].measurement.end_s - step.measurement.end_s < 2 * EPOCH_S):
                 break
             run.append(step)
         # Purity is a running mean, and so lags the rhythm's start.
         lead_s = EPOCH_S + 4 * STEP_S * (grounds == "rhythm")
-        onset_s = max(self._free_from_s, run[-1].finding.end_s - lead_s)
-        seizure = self._open = _Open(onset_s, finding.end_s, self._channels(finding.evidence, grounds))
+        onset_s = max(self._free_from_s, run[-1].measurement.end_s - lead_s)
+        seizure = self._open = _Open(
+            onset_s, measurement.end_s, measurement.end_s, self._channels(measurement.evidence, grounds)
+        )
         for step in reversed(run):
             self._count(seizure, step)
         # A rejection should teach what raised the alert; a confirmation, what came just before it.
         lessons = {"features": run[0], "early_features": run[min(_EARLY_STEPS, len(run) - 1)]}
-        details = self._description(seizure, grounds) | {
-            key: {name: round(value, 3) for name, value in features_of(step.finding.evidence).items()}
+        details: dict[str, Any] = self._description(seizure, grounds) | {
+            key: {name: round(value, 3) for name, value in features_of(step.measurement.evidence).items()}
             for key, step in lessons.items()
         }
-        return [Event("seizure", onset_s, finding.detected_s, seizure.channels, details)]
+        alert = SeizureAlert(onset_s, measurement.detected_s, channels=seizure.channels, **details)
+        seizure.onset_s = alert.onset_s  # as rounded, since the onset is the seizure's name
+        return [alert]
 
     def _follow(self, seizure: _Open) -> list[Event]:
         step = self._steps[-1]
-        finding, is_rhythmic = step.finding, step.is_rhythmic
-        last_seen_s = self._steps[-2].finding.end_s if len(self._steps) > 1 else seizure.active_until_s
-        if finding.end_s - last_seen_s > _UNSEEN_S and seizure.quiet_steps < _UNSEEN_S:
-            # It was going on when the signal went, so it may have lasted until the signal came back.
-            seizure.quiet_steps, seizure.active_until_s = 0, finding.end_s - EPOCH_S
+        measurement, is_rhythmic = step.measurement, step.is_rhythmic
         # After a seizure the EEG is slow and strange for minutes, but not rhythmic.
-        needed = self._threshold + (-_HYSTERESIS if is_rhythmic and not finding.evidence.is_benign else _HYSTERESIS)
+        needed = self._threshold + (-_HYSTERESIS if is_rhythmic and not measurement.evidence.is_benign else _HYSTERESIS)
         if not (self.score >= needed or step.is_plain or step.is_convulsive):
             seizure.quiet_steps += 1
             if seizure.quiet_steps < _QUIET_STEPS:
                 return []
-            return [self._end(seizure, seizure.active_until_s, finding.detected_s, "eeg")]
-        seizure.quiet_steps, seizure.active_until_s = 0, finding.end_s - STEP_S
+            return [self._end(seizure, seizure.active_until_s, measurement.detected_s, "eeg")]
+        seizure.quiet_steps, seizure.active_until_s, seizure.was_lost = 0, measurement.end_s - STEP_S, False
         self._count(seizure, step)
         is_convulsion = seizure.convulsive_steps >= 2 * _CONVULSION_STEPS
         is_rhythm = len(seizure.frequencies_hz) >= _CONFIRMED_STEPS
@@ -167,12 +188,12 @@ class SeizureTracker:
         if not (is_convulsion or _evolution(seizure) or np.median(seizure.frequencies_hz) > 2.5):
             return []
         grounds = "convulsion" if is_convulsion else "evidence"
-        seizure.is_confirmed, seizure.channels = True, self._channels(finding.evidence, grounds)
+        seizure.is_confirmed, seizure.channels = True, self._channels(measurement.evidence, grounds)
         details = self._description(seizure, grounds)
-        return [Event("seizure_confirmed", seizure.onset_s, finding.detected_s, seizure.channels, details)]
+        return [SeizureConfirmed(seizure.onset_s, measurement.detected_s, channels=seizure.channels, **details)]
 
     def _count(self, seizure: _Open, step: _Step) -> None:
-        evidence = step.finding.evidence
+        evidence = step.measurement.evidence
         seizure.convulsive_steps += step.is_convulsive
         # Noise has a best ridge too, but one that jumps about.
         is_steady = abs(evidence.frequency_hz - seizure.last_hz) <= max(1.0, 0.2 * seizure.last_hz)
@@ -181,11 +202,11 @@ class SeizureTracker:
             seizure.frequencies_hz.append(evidence.frequency_hz)
             seizure.extents.append(int((evidence.rise > 2).sum()))
 
-    def _end(self, seizure: _Open, end_s: float, now_s: float, reason: str) -> Event:
+    def _end(self, seizure: _Open, end_s: float, now_s: float, reason: EndReason) -> Event:
         end_s = max(end_s, seizure.onset_s + STEP_S)
         self._open, self._free_from_s = None, end_s
-        details = {"end_s": end_s, "duration_s": end_s - seizure.onset_s, "reason": reason}
-        return Event("seizure_end", seizure.onset_s, max(now_s, end_s), seizure.channels, details)
+        times_s = seizure.onset_s, max(now_s, end_s), end_s
+        return SeizureEnd(*times_s, reason, end_known=not seizure.was_lost, channels=seizure.channels)
 
     def _channels(self, evidence: Evidence, grounds: str) -> tuple[str, ...]:
         order = np.argsort(-evidence.rise, kind="stable")
@@ -193,8 +214,8 @@ class SeizureTracker:
         return tuple(self._labels[row] for row in (range(len(order)) if grounds == "convulsion" else near_top))
 
     def _description(self, seizure: _Open, grounds: str) -> dict[str, Any]:
-        finding = self._steps[-1].finding
-        evidence, side = finding.evidence, side_of(finding.evidence)
+        measurement = self._steps[-1].measurement
+        evidence, side = measurement.evidence, side_of(measurement.evidence)
         where = f"largest at {', '.join(seizure.channels[:3])}" + (f", on the {side}" if side != "both" else "")
         if grounds == "convulsion":
             reasons = ["Strong, unbroken muscle activity over the whole head, as in a convulsion."]
@@ -205,14 +226,15 @@ class SeizureTracker:
             reasons = [f"Activity well above this patient's baseline, {where}, with no clear rhythm yet."]
         if evidence.has_field and grounds != "convulsion":
             reasons.append("It has a field over neighbouring electrodes.")
-        reasons.append(f"It has lasted {finding.end_s - seizure.onset_s:.0f} s.")
+        reasons.append(f"It has lasted {measurement.end_s - seizure.onset_s:.0f} s.")
         confidence = 1 / (1 + math.exp(-max(-20.0, self.score)))
         return {
             "confidence": round(confidence if grounds == "evidence" else max(confidence, 0.75), 3),
             "grounds": grounds,
             "side": "both" if grounds == "convulsion" else side,
+            "side_known": self._has_sides and grounds != "convulsion",
             "frequency_hz": evidence.frequency_hz,
-            "reasons": reasons + _evolution(seizure),
+            "reasons": (*reasons, *_evolution(seizure)),
         }
 
 

@@ -1,4 +1,4 @@
-"""From cleaned EEG to one finding a second: the absolute sum's verdict, and the evidence for a seizure."""
+"""From cleaned EEG to one measurement a second: the absolute sum's verdict, and the evidence for a seizure."""
 
 import math
 from collections import deque
@@ -23,7 +23,7 @@ _MATURE_EPOCHS = 24
 
 
 @dataclass(frozen=True)
-class Finding:
+class Measurement:
     """One epoch. `is_young` means that the baseline is still too short to be trusted."""
 
     end_s: float
@@ -52,17 +52,19 @@ class EpochWatcher:
         self._meter = EvidenceMeter(labels, rate_hz)
         self._step = 0
 
-    def measure(self, clean: Floats, conditioned: Floats, rows: list[int], end_s: float, detected_s: float) -> Finding:
+    def measure(
+        self, clean: Floats, conditioned: Floats, rows: list[int], end_s: float, detected_s: float
+    ) -> Measurement:
         """One epoch of all channels, of which only `rows` can be read."""
         sums, levels = self._absolute_sum.measure(clean, rows), self._meter.levels(clean, conditioned, rows)
         evidence = self._meter.weigh(self._levels.quantiles, float(np.minimum(sums.whole, sums.rebuilt).max()))
         self._step += 1
         if self._step % 2:  # Epochs overlap by half, so every other one holds all there is.
             self._quarantine.append(_Epoch(self._step, levels, sums))
-        return Finding(end_s, detected_s, sums, evidence, len(self._levels) < _MATURE_EPOCHS)
+        return Measurement(end_s, detected_s, sums, evidence, len(self._levels) < _MATURE_EPOCHS)
 
     def settle(self, is_seizing: bool) -> None:
-        """Call after each finding has been judged."""
+        """Call after each measurement has been judged."""
         if is_seizing:
             self._quarantine.clear()
         # At the very start there is nothing to compare with, so the first epochs are let in sooner.

@@ -1,1 +1,1 @@
-from .finder import SpikeFinder as SpikeFinder
+from .finder import SpikeDetector as SpikeDetector

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...algorithms import Floats, InputError
-from ...events import Event
-from ...stream.cleaning import Components
+from ...events import Event, Spike
+from ..protocol import Detector, Second
 from ..scalp import Scalp
 from .clusters import Cluster, SpikeClusters
 from .search import TransientSearch
@@ -19,55 +19,49 @@ _HELD, _HELD_S = 16, 60.0
 _CHANNEL_SHARE = 0.4
 
 
-class SpikeFinder:
+class SpikeDetector(Detector):
     """A convincing spike is announced 0.5 to 1.5 s after its peak; a doubtful one once a convincing one is like it."""
 
-    def __init__(self, labels: Sequence[str], rate_hz: float) -> None:
+    def reset(self, labels: Sequence[str], rate_hz: float) -> None:
         self._labels, self._rate_hz = list(labels), rate_hz
         self._search, self._clusters = TransientSearch(Scalp(labels), rate_hz), SpikeClusters()
         self._examiner: Examiner | None = None
         self._held: deque[Candidate] = deque(maxlen=_HELD)
-        self.interrupt()
+        self._interrupt()
 
-    def interrupt(self) -> None:
+    def _interrupt(self) -> None:
         """The next second does not follow the last, or holds a gap. It is not searched."""
         self._last: Floats | None = None
         self._is_broken = True
         self._search.history.clear()
 
-    def step(
-        self,
-        clean: Floats,
-        conditioned: Floats,
-        rows: list[int],
-        components: Components,
-        end_s: float,
-        detected_s: float,
-    ) -> list[Event]:
-        """One second of EEG, of which `rows` can be read. Spikes are sought and measured in `clean` alone."""
-        if not rows:
-            self.interrupt()
+    def process(self, second: Second) -> list[Event]:
+        """Spikes are sought and measured in the clean signal alone."""
+        rows = second.rows
+        # A seizure's own discharges are not interictal, and the edge of a gap is no spike.
+        if not rows or second.is_seizing or not second.is_whole:
+            self._interrupt()
         if self._is_broken:
             self._is_broken = not rows
             return []
-        second: Floats = np.zeros_like(clean, np.float32)
-        second[rows] = clean[rows]
-        if not np.isfinite(second).all():
-            self.interrupt()
+        readable: Floats = np.zeros_like(second.clean, np.float32)
+        readable[rows] = second.clean[rows]
+        if not np.isfinite(readable).all():
+            self._interrupt()
             return []
-        last, self._last = self._last, second
+        last, self._last = self._last, readable
         if last is None:
             return []
-        both, events = np.concatenate([last, second], axis=1), []
+        both, events = np.concatenate([last, readable], axis=1), []
         maps = np.array([each.map_uv for each in self._clusters.active]).reshape(-1, len(both))
-        transients = self._search.find(both, rows, components.unmixing, maps)
-        self._clusters.searched_s += second.shape[1] / self._rate_hz
+        transients = self._search.find(both, rows, second.components.unmixing, maps)
+        self._clusters.searched_s += readable.shape[1] / self._rate_hz
         for transient in transients:
             if self._examiner is None or self._examiner.rows != rows:
                 self._examiner = Examiner(self._labels, rows, self._rate_hz)
-            start_s = end_s - both.shape[1] / self._rate_hz
+            start_s = second.end_s - both.shape[1] / self._rate_hz
             if candidate := self._examiner.examine(transient, both, self._search.history, start_s):
-                events += self._announce(candidate, detected_s)
+                events += self._announce(candidate, second.detected_s)
         return sorted(events, key=lambda event: event.onset_s)
 
     def _announce(self, newest: Candidate, detected_s: float) -> list[Event]:
@@ -77,8 +71,8 @@ class SpikeFinder:
             self._held.clear()
         for candidate in waiting:
             if cluster := self._clusters.admit(candidate):
-                details = {"cluster": cluster.number, "amplitude_uv": round(candidate.amplitude_uv, 1)}
-                events.append(Event("spike", candidate.time_s, detected_s, self._channels(candidate), details))
+                size_uv, channels = round(candidate.amplitude_uv, 1), self._channels(candidate)
+                events.append(Spike(candidate.time_s, detected_s, cluster.number, size_uv, channels=channels))
             else:
                 self._held.append(candidate)
         return events

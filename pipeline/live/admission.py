@@ -4,25 +4,27 @@ import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
 from ...detectors.seizure import lesson_in
-from ...events import Command, Event, Message
-from ...sinks import Sink, Tally, Worker, write_summary
+from ...events import AdmissionEnded, Command, Event, MonitoringStopped, SeizureAlert, gap, seizure_key
+from ...sinks import InlineSink, Sinks, Worker, read_journal, write_summary
 from ...sinks.recorder import RecordingSink, save_segment
 from ...stream import Chunk, Layout
 from ...stream.lsl import lsl
-from ..analysis import engine_facts
-from ..engine import Output, gap
+from ..chain import Progress
+from ..logbook import Logbook
 from ..settings import Settings
+from ..stages import Stages
+from ..standing import Standing
 from .admission_folder import AdmissionFolder, AdmissionRecord
 from .engine_thread import EngineThread
-from .logbook import Logbook
+from .journal_queue import JournalQueue
 
 _SUMMARY_EVERY_S = 60.0
 _SHORTEST_GAP_S = 0.5
+_IDS_SKIPPED = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -45,21 +47,35 @@ class Admission:
         folder: AdmissionFolder,
         record: AdmissionRecord,
         settings: Settings,
+        stages: Stages,
         clocks: Clocks,
-        tell: Callable[[Callable[[Sink], object]], object],
-        on_events: Callable[[list[Message]], object],
+        sinks: Sinks,
+        send: Callable[[list[Event]], object],
         *,
         records: bool,
     ) -> None:
-        self.record, self._folder, self._settings = record, folder, settings
-        self._clocks, self._tell = clocks, tell
-        self.logbook = Logbook(folder.path, settings.bed, record.id, settings.alarms, tell, on_events)
-        self.alarms = self.logbook.alarms
-        for command_id in record.commands:
-            self.alarms.remember_command(command_id)
-        self.recording = RecordingSink(folder.path, settings.recording.rotate_s) if records else Sink()
+        self.record, self._folder, self._settings, self._clocks, self._sinks = record, folder, settings, clocks, sinks
+        self.logbook = Logbook(
+            settings, record.id, sinks, lambda events: self.journal.put(events), read_journal(folder.path)
+        )
+        self.alarms, self.ledger, self.journal = (
+            self.logbook.alarms,
+            self.logbook.ledger,
+            JournalQueue(folder.path, send),
+        )
+        if self.journal.was_left_behind:  # Their ids are unknown, and must not be given again.
+            self.alarms.skip_ids(_IDS_SKIPPED)
+        self.ledger.command_ids.update(record.commands)
+        self.recording = RecordingSink(folder.path, settings.recording.rotate_s) if records else InlineSink()
+        sinks.add(self.recording, first=True)
         self.files = Worker("saving of results", 10)
-        self.engine = EngineThread(settings, folder.learned(), self._on_output, self._on_learned)
+        alerts = {seizure_key(each.alert): each.alert for each in self.ledger.open_seizures if each.alert}
+        # After a crash the journal may be up to a second ahead of the record.
+        self.alarms.watched_s = record.watched_s = max(
+            [record.watched_s, *(each.detected_s for each in alerts.values())]
+        )
+        standing = Standing(None if record.origin_unix_s is None else record.watched_s, dict(alerts))
+        self.engine = EngineThread(settings, stages, standing, folder.learned(), self._on_progress, self._on_learned)
         self._position_s = max(record.position_s, self.alarms.now_s)
         away_s = max(0.0, clocks.unix() - record.saved_unix_s - (self._position_s - record.position_s))
         self._heard_s = clocks.steady() - away_s
@@ -67,9 +83,6 @@ class Admission:
         self._layout: Layout | None = None
         self._summarised_s = clocks.steady()
         self.processed_s, self.samples_processed = -float("inf"), 0
-        if record.origin_unix_s is not None:
-            ongoing = self.alarms.ongoing
-            self.engine.carry_on(record.watched_s, ongoing and ongoing.onset_s)
         self.logbook.clocks.anchor(self.now_s, clocks.steady(), clocks.unix())
 
     @property
@@ -80,15 +93,16 @@ class Admission:
         return self._position_s + (silent_s if silent_s > _SHORTEST_GAP_S else 0.0)
 
     def keep_time(self) -> None:
-        """While no samples pass through the engine, the wall clock drives the alarms' timers."""
+        """While no samples pass through the engine, the wall clock drives pauses and the wait for an answer."""
         steady_s = self._clocks.steady()
         if steady_s - self._heard_s > 2 or self.record.origin_unix_s is None or self._offset is None:
             self.logbook.clocks.anchor(self.now_s, steady_s, self._clocks.unix())
         if steady_s - self.processed_s > 2:
             self.logbook.record(self.alarms.advance(self.now_s))
 
-    def reconnected(self, layout: Layout) -> None:
+    def reconnected(self, layout: Layout, speed: float) -> None:
         self._offset, self._layout = None, layout
+        self.engine.set_speed(speed)
 
     def take(self, chunk: Chunk, layout: Layout) -> None:
         """`chunk.start` counts from the connection's first sample."""
@@ -104,27 +118,27 @@ class Admission:
         chunk = Chunk(chunk.data, chunk.start + self._offset, chunk.stamps_s)
         self._position_s, self._heard_s = chunk.stop / rate_hz, steady_s
         self.logbook.clocks.anchor(chunk.start / rate_hz, stamp_s, unix_s)
-        self._tell(lambda sink: sink.raw(chunk, unix_s))
+        self._sinks.tell("raw", chunk, unix_s)
         self.engine.process(chunk, layout)
 
-    def report(self, kind: str, details: dict[str, Any] | None = None) -> None:
-        self.logbook.report(Event(kind, self.now_s, self.now_s, (), details or {}))
+    def announce(self, kind: type[Event], *details: Any) -> None:
+        """An event of this very moment."""
+        now_s = self.now_s
+        self.logbook.report(kind(now_s, now_s, *details))
 
     def obey(self, command: Command) -> None:
         """Raises an InputError if the command is refused."""
-        alarm_id, ongoing = command.arguments.get("alarm_id", ""), self.alarms.ongoing
-        seizure = self.logbook.tally.seizures.get(alarm_id)
+        seizure = self.ledger.seizures.get(command.arguments.get("alarm_id", ""))
         is_news = seizure is not None and seizure.review != f"{command.name}ed"
         self.logbook.record(self.alarms.obey(command, self.now_s))
         self.record.remember(command.id)
-        learns = self._settings.detection.learn
-        if command.name in ("confirm", "reject") and is_news and learns:
-            is_seizure = command.name == "confirm"
-            self.engine.teach(lesson_in(self.alarms.details_of(alarm_id), is_seizure), is_seizure)
-        if command.name == "reject" and ongoing and ongoing.id == alarm_id:
-            if self.engine.engine is None:
-                self.logbook.record(self.alarms.close_seizure(self.now_s, "rejected"))
-            self.engine.dismiss_seizure()
+        alert, learns = seizure.alert if seizure else None, self._settings.detection.learn
+        if command.name in ("confirm", "reject") and is_news and learns and isinstance(alert, SeizureAlert):
+            self.engine.teach(lesson_in(alert, command.name == "confirm"), command.name == "confirm")
+        if command.name == "reject" and seizure and alert and seizure.end_s is None:
+            if self.engine.chain is None or "detector" in alert.extra:
+                self.logbook.record(self.alarms.close_seizures(self.now_s, [seizure]))
+            self.engine.dismiss(alert)
         elif command.name == "mark_seizure" and learns:
             onset_s = command.arguments["onset_s"]
             self.engine.teach_missed(onset_s, onset_s + command.arguments["duration_s"])
@@ -135,52 +149,47 @@ class Admission:
         """Note how far we have got, for a restart; and now and then bring the summary up to date."""
         self.record.position_s, self.record.saved_unix_s = self.now_s, self._clocks.unix()
         self.files.submit(partial(self._folder.save, self.record.text()), 1)
-        self.logbook.retry()
+        self.journal.retry()
         if self._clocks.steady() - self._summarised_s > _SUMMARY_EVERY_S:
             self._summarise()
 
-    async def close(self, kind: str) -> None:
-        """Finish every file, with a last event of this kind."""
-        await self.engine.close()
-        watched_s, now_s = self.record.watched_s, self.now_s
-        self.logbook.record(self.alarms.close_seizure(now_s, "recording_ended"))
+    async def close(self, *, is_final: bool) -> None:
+        """Finish every file. Unless `is_final`, a restart may carry on with this admission."""
+        await self.engine.close(is_final=is_final)
+        watched_s, now_s, chain = self.record.watched_s, self.now_s, self.engine.chain
+        if is_final:
+            self.logbook.record(self.alarms.close_seizures(now_s))
         if now_s - watched_s > _SHORTEST_GAP_S:
-            rate_hz = self.engine.engine.layout.rate_hz if self.engine.engine else 0.0
-            self.logbook.report(gap(watched_s, now_s, round((now_s - watched_s) * rate_hz)))
+            missing = round((now_s - watched_s) * chain.layout.rate_hz) if chain else 0
+            self.logbook.record(self.alarms.follow([gap(watched_s, now_s, missing)], now_s))
             self.record.watched_s = now_s
-        self.report(kind)
-        await self.logbook.close()
-        await self.recording.close()
+        self.announce(AdmissionEnded if is_final else MonitoringStopped)
+        await self.journal.close()
+        self._sinks.remove(self.recording)
+        await asyncio.to_thread(self.recording.close)
         self.save()
         self._summarise()
         await asyncio.to_thread(self.files.close, 30)
 
+    def facts(self) -> dict[str, Any]:
+        chain = self.engine.chain
+        return {"bed": self._settings.bed, "admission": self.record.id} | (chain.facts() if chain else {})
+
     def _summarise(self) -> None:
-        self._summarised_s, facts = self._clocks.steady(), {"bed": self._settings.bed, "admission": self.record.id}
-        if engine := self.engine.engine:
-            facts |= engine_facts(engine, self._settings)
-        tally: Tally = self.logbook.tally.until(self.record.watched_s, self.now_s)
-        self.files.submit(partial(write_summary, self._folder.path, tally, self.now_s, self._origin, facts))
+        self._summarised_s = self._clocks.steady()
+        results = self.logbook.results(self.now_s, self.record.origin, self.facts())
+        self.files.submit(partial(write_summary, self._folder.path, *results))
 
-    @property
-    def _origin(self) -> datetime | None:
-        unix_s = self.record.origin_unix_s
-        return None if unix_s is None else datetime.fromtimestamp(unix_s, UTC)
-
-    def _on_output(self, output: Output, layout: Layout) -> None:
+    def _on_progress(self, progress: Progress, layout: Layout) -> None:
         # The sinks have moved on to new channels. The last fifth of a second of the old ones is recorded raw only.
-        for cleaned in output.cleaned if layout == self._layout else ():
-            unix_s = self.logbook.clocks.times(cleaned.clean.start / layout.rate_hz)[1] or self._clocks.unix()
-            self._tell(lambda sink, cleaned=cleaned, unix_s=unix_s: sink.cleaned(cleaned, unix_s))
-            self.samples_processed += cleaned.clean.samples
-        if output.decided_s > self.record.watched_s:
-            self.processed_s, self.record.watched_s = self._clocks.steady(), output.decided_s
-        events = [announced for event in output.events for announced in self.logbook.report(event)]
-        self.logbook.record(self.alarms.advance(output.decided_s))
-        for end, segment in output.ended(events):
-            if segment:
-                about = end.details["alarm_id"], segment, layout.eeg_labels, self._origin
-                self.files.submit(partial(save_segment, self._folder.path, *about))
+        if layout != self._layout:
+            progress.cleaned = []
+        self.samples_processed += sum(cleaned.clean.samples for cleaned in progress.cleaned)
+        if progress.decided_s > self.record.watched_s:
+            self.processed_s, self.record.watched_s = self._clocks.steady(), progress.decided_s
+        for alarm_id, segment in self.logbook.take(progress, layout.rate_hz).items():
+            about = alarm_id, segment, layout.eeg_labels, self.record.origin
+            self.files.submit(partial(save_segment, self._folder.path, *about))
 
     def _on_learned(self, state: dict[str, Any]) -> None:
         self.files.submit(partial(self._folder.save_learned, state))

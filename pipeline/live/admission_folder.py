@@ -8,6 +8,7 @@ import hashlib
 import json
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -18,11 +19,12 @@ import filelock
 import platformdirs
 
 from ...algorithms import InputError
-from ...events import Message, number_of
-from ...sinks import JOURNAL_NAME, read_journal, read_state, replace_file, set_aside
+from ...events import AdmissionEnded, Event, MonitoringStopped
+from ...sinks import JOURNAL_NAME, Journal, Sinks, read_journal, read_state, replace_file, set_aside, write_summary
 from ...sinks.recorder import RECORDED, SEGMENT_FOLDER
 from ..folder_lock import claim_folder
-from .logbook import close_abandoned
+from ..logbook import Logbook
+from ..settings import Settings
 
 _VERSION = 1
 _RECORD, _LEARNED, _ENDED = "admission.json", "learned.json", "ended"
@@ -75,6 +77,10 @@ class AdmissionRecord:
     sent: dict[str, int] = field(default_factory=dict)
     commands: list[str] = field(default_factory=list)
 
+    @property
+    def origin(self) -> datetime | None:
+        return None if self.origin_unix_s is None else datetime.fromtimestamp(self.origin_unix_s, UTC)
+
     def text(self) -> str:
         return json.dumps({"version": _VERSION} | asdict(self))
 
@@ -91,9 +97,9 @@ class AdmissionFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def open(self, bed: str, unix_s: float, resume_within_s: float) -> AdmissionRecord:
+    def open(self, settings: Settings, unix_s: float, resume_within_s: float) -> AdmissionRecord:
         """The admission to carry on with. After a long stop the patient may have changed, so a new one begins."""
-        last = self._read()
+        last, bed = self._read(), settings.bed
         if last is not None and last.bed != bed:
             raise InputError(f"{self.path} belongs to the bed {last.bed!r}. Use that name, or another --out.")
         if last is None:
@@ -103,7 +109,7 @@ class AdmissionFolder:
         elif not last.has_ended and 0 <= unix_s - last.saved_unix_s < resume_within_s:
             return last
         elif not last.has_ended:
-            close_abandoned(self.path, bed, last.id, last.watched_s, last.origin_unix_s)
+            self._close_abandoned(last, settings)
         return self.end(last, unix_s)
 
     def end(self, admission: AdmissionRecord, unix_s: float) -> AdmissionRecord:
@@ -123,22 +129,46 @@ class AdmissionFolder:
     def save(self, admission_text: str) -> None:
         replace_file(self.path / _RECORD, admission_text)
 
-    def unsent(self, admission: AdmissionRecord) -> list[Message]:
+    def unsent(self, admission: AdmissionRecord) -> list[Event]:
         """The events that the broker has not taken, oldest first. Ended admissions with none are struck off."""
-        messages = []
+        events = []
         for name, count in list(admission.sent.items()):
             folder = self.path if name == admission.id else self.path / _ENDED / Path(name).name
-            waiting = [message for message in read_journal(folder) if number_of(message) > count]
+            waiting = [event for event in read_journal(folder) if event.number > count]
             if not waiting and name != admission.id:
                 del admission.sent[name]
-            messages += waiting
-        return messages
+            events += waiting
+        return events
 
     def learned(self) -> dict[str, Any] | None:
         return read_state(self.path / _LEARNED, _VERSION)
 
     def save_learned(self, state: dict[str, Any]) -> None:
         replace_file(self.path / _LEARNED, json.dumps({"version": _VERSION} | state, separators=(",", ":")))
+
+    def _close_abandoned(self, record: AdmissionRecord, settings: Settings) -> None:
+        """Give an admission that is not carried on the last events that it lacks, and bring its summary up to date."""
+        sinks = Sinks((), time.time, is_live=False)
+        logbook = Logbook(
+            settings,
+            record.id,
+            sinks,
+            lambda events: Journal(self.path).append(events),
+            read_journal(self.path),
+            is_attended=False,
+        )
+        ledger, alarms = logbook.ledger, logbook.alarms
+        if ledger.last is None or (
+            isinstance(ledger.last, MonitoringStopped | AdmissionEnded) and not ledger.open_seizures
+        ):
+            return
+        if record.origin_unix_s is not None:
+            logbook.clocks.anchor(0.0, None, record.origin_unix_s)
+        alarms.watched_s = end_s = max(record.watched_s, alarms.now_s)
+        logbook.record(alarms.close_seizures(end_s))
+        logbook.report(AdmissionEnded(end_s, end_s))
+        summary, table = logbook.results(end_s, record.origin, {"admission": record.id})
+        write_summary(self.path, (read_state(self.path / "summary.json", _VERSION) or {}) | summary, table)
 
     def _read(self) -> AdmissionRecord | None:
         if (state := read_state(self.path / _RECORD, _VERSION)) is None:

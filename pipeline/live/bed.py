@@ -6,22 +6,35 @@ import math
 import secrets
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from ...algorithms import InputError
-from ...events import BLINDING_CONDITIONS, MESSAGE_VERSION, Event, Message, number_of, parse_command, utc_text
-from ...sinks import LslOutlets, Sink
+from ...events import (
+    BLINDING_CONDITIONS,
+    BUILT_IN,
+    MESSAGE_VERSION,
+    NO_EEG_S,
+    CommandRefused,
+    Event,
+    Marker,
+    MonitoringStarted,
+    parse_command,
+    utc_text,
+)
+from ...sinks import LslOutlets, Sinks
 from ...sinks.mqtt import Broker, MqttSink, is_bed_taken
+from ...sinks.video import Markers, Video
 from ...stream.lsl import Absent, Connected, Look, LslSource, News
 from ..settings import Settings
+from ..stages import Stages
 from .admission import Admission, Clocks
 from .admission_folder import AdmissionFolder, AdmissionRecord, claim, default_folder
 from .warming import warm_up
-from .watchdogs import NO_EEG_S, Link, Watchdogs
+from .watchdogs import Link, Watchdogs
 
 _TICK_S = 0.2
 _HEARTBEAT_S = 1.0
@@ -34,27 +47,31 @@ class Bed:
     def __init__(
         self,
         settings: Settings,
-        out: Path | None = None,
-        sinks: Sequence[Sink] = (),
+        out: Path | None,
+        stages: Stages,
         *,
         admit: bool = False,
         clocks: Clocks | None = None,
-        first_look: Look | None = None,
     ) -> None:
-        self._first_look = first_look
         self.settings, self.folder = settings, AdmissionFolder(out or default_folder(settings.bed))
         self.records, self._admit, self._clocks = out is not None, admit, clocks or Clocks.real()
         self._broker = Broker.of(settings.mqtt) if settings.mqtt.url else None
-        self._sinks, self._instance = list(sinks), secrets.token_hex(8)
+        self._stages, self._instance = stages, secrets.token_hex(8)
+        self._sinks = Sinks(stages.sinks, self._clocks.steady, is_live=True)
+        if settings.video.stream:
+            self._sinks.add(Video(settings.video.stream, lambda time_s: self.admission.logbook.clocks.times(time_s)[0]))
+        if settings.video.markers:
+            self._sinks.add(Markers(settings.video.markers, self.mark))
         self._source = LslSource(settings.source, settings.channels, self._deliver, settings.cleaning.delay == "low")
         self._link, self._fatal = Link(), ""
         self._watchdogs = Watchdogs(self._link, self.folder.path, settings.recording.low_disk_mb)
         self._looks = 0
         self._began_s = self._pause_ends_s = math.inf
-        self._is_open = False
+        self._is_open = self.has_begun = False
         self._next_admission: bool | None = None
         self._refusals_s: deque[float] = deque(maxlen=_REFUSALS_A_MINUTE)
         self.admission: Admission
+        self._sinks.attach(self)
 
     @property
     def _is_occupied(self) -> bool:
@@ -63,17 +80,17 @@ class Bed:
     async def run(self, stopping: asyncio.Event) -> None:
         self._loop, bed = asyncio.get_running_loop(), self.settings.bed
         async with contextlib.AsyncExitStack() as stack:
-            stack.push_async_callback(self._close_sinks)
+            stack.push_async_callback(self._sinks.close_live)
             stack.enter_context(claim(bed, self.folder.path))
             warming = asyncio.ensure_future(_in_daemon(lambda: warm_up(self.settings)))
-            look = self._first_look if self._first_look and self._first_look.is_fresh else Look()
+            look = Look.take()
             await self._refuse_rival(look)
             resume_within_s = 0 if self._admit else self.settings.recording.resume_within_s
-            record = self.folder.open(bed, self._clocks.unix(), resume_within_s)
-            self._sinks.append(LslOutlets(bed))
+            record = self.folder.open(self.settings, self._clocks.unix(), resume_within_s)
+            self._sinks.add(LslOutlets(bed))
             if self._broker:
                 unsent = self.folder.unsent(record)
-                self._sinks.append(MqttSink(self._broker, bed, self._instance, unsent, self._on_sent, self._on_command))
+                self._sinks.add(MqttSink(self._broker, bed, self._instance, unsent, self._on_sent, self._on_command))
             self._begin(record, is_occupied=record.is_occupied)
             source = threading.Thread(target=self._source.run, args=(look,), name="source", daemon=True)
             warming.add_done_callback(lambda _: self._start_source(source))
@@ -83,8 +100,8 @@ class Bed:
                 self._source.stop()
                 if source.is_alive():
                     await asyncio.to_thread(source.join, 5)
-                await self._end("monitoring_stopped")
-                await self._close_sinks()
+                await self._end(is_final=False)
+                await self._sinks.close_live()
                 with contextlib.suppress(OSError):  # Once more, now that the last events have been sent.
                     self.folder.save(self.admission.record.text())
         if self._fatal:
@@ -97,7 +114,7 @@ class Bed:
         command = parse_command(payload, datetime.fromtimestamp(self._clocks.unix(), UTC))
         if command.name == "discharge" and not self._is_occupied:
             raise InputError("There is no patient to discharge.")
-        if command.name in ("admit", "discharge") and self.admission.logbook.problem:
+        if command.name in ("admit", "discharge") and self.admission.journal.problem:
             raise InputError("The admission's events cannot be saved. Make room on the disk first.")
         self.admission.obey(command)
         if command.name in ("admit", "discharge"):
@@ -105,27 +122,21 @@ class Bed:
         elif command.name == "pause":
             self._pause_ends_s = self._clocks.steady() + self.admission.alarms.snapshot()["paused_for_s"]
 
-    def add_sink(self, sink: Sink) -> None:
-        """Before `run`, which closes it in the end."""
-        self._sinks.append(sink)
-
     def mark(self, text: str, lsl_s: float) -> None:
         """Announce a marker, such as a press of the patient's button, stamped on the local LSL clock."""
         if self._is_open and self._is_occupied:
             now_s = self.admission.now_s
             onset_s = now_s + lsl_s - (self.admission.logbook.clocks.times(now_s)[0] or lsl_s)
-            self.admission.logbook.report(
-                Event("marker", min(now_s, max(0.0, onset_s)), now_s, (), {"text": text[:500]})
-            )
+            self.admission.logbook.report(Marker(min(now_s, max(0.0, onset_s)), now_s, text[:500]))
 
     def status(self) -> dict[str, Any]:
         """The heartbeat. It says `monitoring` only while samples with signal in them come out of the engine."""
         admission, steady_s = self.admission, self._clocks.steady()
-        is_blind = any(admission.alarms.has(name) for name in ("no_eeg", "behind", *BLINDING_CONDITIONS))
+        is_blind = any(name in admission.ledger.conditions for name in ("no_eeg", "behind", *BLINDING_CONDITIONS))
         state = "monitoring" if steady_s - admission.processed_s < NO_EEG_S and not is_blind else "not_monitoring"
-        if not self._is_occupied or (not admission.samples_processed and not admission.alarms.conditions):
+        if not self._is_occupied or (not admission.samples_processed and not admission.ledger.conditions):
             state = "starting" if self._is_occupied else "no_patient"
-        alarms, engine = admission.alarms.snapshot(), admission.engine.engine
+        alarms, chain = admission.alarms.snapshot(), admission.engine.chain
         alarms["paused_for_s"] = min(alarms["paused_for_s"], max(0.0, round(self._pause_ends_s - steady_s, 1)))
         return {
             "version": MESSAGE_VERSION,
@@ -140,7 +151,7 @@ class Bed:
             "dropped_s": round(admission.engine.worker.dropped, 3),
             "clock_steps": self._link.latest.clock_steps if self._link.latest else 0,
             **alarms,
-            **(engine.report if engine and state == "monitoring" else {}),
+            **(chain.report if chain and state == "monitoring" else {}),
         }
 
     async def _refuse_rival(self, look: Look) -> None:
@@ -158,37 +169,41 @@ class Bed:
         if not self._broker:  # Earlier patients' events were never meant for a broker, and must not reach one later.
             record.sent = {record.id: record.sent.get(record.id, 0)}
         self.admission = Admission(
-            self.folder, record, self.settings, self._clocks, self._tell, self._on_events, records=self.records
+            self.folder,
+            record,
+            self.settings,
+            self._stages,
+            self._clocks,
+            self._sinks,
+            self._on_events,
+            records=self.records,
         )
         record.is_occupied = is_occupied
-        self._is_open = True
+        self._is_open = self.has_begun = True
         self._pause_ends_s = self._clocks.steady() + self.admission.alarms.snapshot()["paused_for_s"]
-        if self._link.connection:
-            self.admission.recording.connected(self._link.connection.layout, self._link.connection.speed)
+        if connection := self._link.connection:
+            self.admission.reconnected(connection.layout, connection.speed)
+            self.admission.recording.connected(connection.layout, connection.speed)
         self._watchdogs.begin(self.admission)
         if is_occupied:
-            self.admission.report("monitoring_started", {"admission": record.id})
+            self.admission.announce(MonitoringStarted, record.id)
 
-    async def _end(self, kind: str) -> None:
+    async def _end(self, *, is_final: bool) -> None:
         if self._is_open:
             self._is_open = False
-            await self.admission.close(kind)
+            await self.admission.close(is_final=is_final)
 
     async def _change_admission(self, is_occupied: bool) -> None:
-        await self._end("admission_ended")
+        await self._end(is_final=True)
         try:
             following = self.folder.end(self.admission.record, self._clocks.unix())
         except OSError as error:
             self._begin(replace(self.admission.record, has_ended=False), is_occupied=self._is_occupied)
             message = f"The admission could not be ended, and goes on: {error.strerror}. Check the disk, and try again."
-            self.admission.report("command_refused", {"message": message})
+            self.admission.announce(CommandRefused, message)
         else:
             self._source.forget_amplifier()
             self._begin(following, is_occupied=is_occupied)
-
-    async def _close_sinks(self) -> None:
-        sinks, self._sinks = self._sinks, []
-        await asyncio.gather(*(sink.close() for sink in sinks))
 
     async def _watch(self, stopping: asyncio.Event, source: threading.Thread) -> None:
         beat_s, had_eeg = -math.inf, False
@@ -217,7 +232,7 @@ class Bed:
         if steady_s > self._pause_ends_s:
             self._pause_ends_s = math.inf
             admission.logbook.record(admission.alarms.end_pause(admission.now_s))
-        self._watchdogs.check(admission, (admission.recording, *self._sinks), steady_s)
+        self._watchdogs.check(admission, self._sinks, steady_s)
 
     def _deliver(self, news: News) -> None:
         with contextlib.suppress(RuntimeError):  # The loop has closed.
@@ -233,35 +248,26 @@ class Bed:
             self.admission.engine.flush()
         elif isinstance(news, Connected):
             self._link.connection, self._link.absence = news, ""
-            if self._link.latest is None and not self.admission.alarms.has("no_eeg"):
+            if self._link.latest is None and "no_eeg" not in self.admission.ledger.conditions:
                 self._link.heard_s = self._clocks.steady()
-            self.admission.reconnected(news.layout)
-            self.admission.engine.worker.limit = self.settings.source.backlog_s * max(1.0, news.speed)
-            self._tell(lambda sink: sink.connected(news.layout, news.speed))
+            self.admission.reconnected(news.layout, news.speed)
+            self._sinks.tell("connected", news.layout, news.speed)
         else:
             self._link.latest, self._link.heard_s = news, self._clocks.steady()
             if self._is_open and self._is_occupied and self._link.connection:
                 self.admission.take(news.chunk, self._link.connection.layout)
 
-    def _tell(self, news: Callable[[Sink], object]) -> None:
-        for sink in (self.admission.recording, *self._sinks):
-            try:
-                news(sink)
-            except Exception:  # One sink's fault must reach no other, and must not pass unseen.
-                self._watchdogs.sink_failed(sink, self._clocks.steady())
-
     def _beat(self) -> None:
-        status = self.status()
-        self._tell(lambda sink: sink.status(status))
+        self._sinks.tell("status", self.status())
 
-    def _on_events(self, messages: list[Message]) -> None:
-        for message in messages:
-            self._tell(lambda sink, message=message: sink.event(message))
-        if any(message["kind"] not in ("spike", "paroxysm", "gap") for message in messages):
+    def _on_events(self, events: list[Event]) -> None:
+        for event in events:
+            self._sinks.tell("event", event)
+        if any(event.kind in BUILT_IN and event.kind not in ("spike", "paroxysm", "gap") for event in events):
             self._beat()
 
-    def _on_sent(self, message: Message) -> None:
-        self.admission.record.sent[message["id"].rpartition("-")[0]] = number_of(message)
+    def _on_sent(self, event: Event) -> None:
+        self.admission.record.sent[event.admission_id] = event.number
 
     def _on_command(self, payload: bytes, is_retained: bool) -> None:
         try:
@@ -273,7 +279,7 @@ class Bed:
             is_flood = len(self._refusals_s) == _REFUSALS_A_MINUTE and steady_s - self._refusals_s[0] < 60
             if self._is_open and not is_flood:
                 self._refusals_s.append(steady_s)
-                self.admission.report("command_refused", {"message": f"A command was refused. {error}"[:400]})
+                self.admission.announce(CommandRefused, f"A command was refused. {error}"[:400])
 
 
 async def _in_daemon(work: Callable[[], object]) -> None:

@@ -10,68 +10,79 @@ from functools import partial
 from typing import Any
 
 from ...detectors.seizure import Learner
+from ...events import Event, seizure_key
 from ...sinks import Worker
 from ...stream import Chunk, Layout
-from ..engine import Engine, Output
+from ..chain import Chain, Progress
 from ..settings import Settings
+from ..stages import Stages
+from ..standing import Standing
 
 _log = logging.getLogger(__name__)
 _SAVE_EVERY_S = 30.0
+# A call to a stage of someone's own is given up after this, so that it cannot hold up the seizure alert.
+_PATIENCE_S = 1.0
 
 
 class EngineThread:
-    """Methods return at once. Results come to `on_output`, and learned state to `on_learned`, on the event loop."""
+    """Methods return at once. Results come to `on_progress`, and learned state to `on_learned`, on the event loop."""
 
     def __init__(
         self,
         settings: Settings,
+        stages: Stages,
+        standing: Standing,
         learned: dict[str, Any] | None,
-        on_output: Callable[[Output, Layout], object],
+        on_progress: Callable[[Progress, Layout], object],
         on_learned: Callable[[dict[str, Any]], object],
     ) -> None:
-        self._settings, self._learned = settings, learned or {}
-        self._on_output, self._on_learned = on_output, on_learned
+        self._settings, self._stages, self._standing, self._learned = settings, stages, standing, learned or {}
+        self._on_progress, self._on_learned = on_progress, on_learned
         self._loop, self._fitter = asyncio.get_running_loop(), ThreadPoolExecutor(1, "fit")
         self.worker = Worker("engine", settings.source.backlog_s)
-        self.engine: Engine | None = None
+        self.chain: Chain | None = None
+        self._is_hurried = False
         # Saving takes as long as cleaning several seconds, so beds that started together each pick their own moment.
         self._learner, self._saved_s, self._phase_s = Learner(), 0.0, random.uniform(0, _SAVE_EVERY_S)
-        self._watched_s: float | None = None
-        self._seizure_onset_s: float | None = None
         self._restore("model", self._learner.restore)
 
-    def carry_on(self, watched_s: float, seizure_onset_s: float | None) -> None:
-        """Before the first chunk after a restart: where the last process got to."""
-        self._watched_s, self._seizure_onset_s = watched_s, seizure_onset_s
+    def set_speed(self, speed: float) -> None:
+        """A replay faster than real time waits for every fit, so that its results are those of `analyze`."""
+        self.worker.limit, self._is_hurried = self._settings.source.backlog_s * max(1.0, speed), speed > 1
 
     def process(self, chunk: Chunk, layout: Layout) -> None:
         self.worker.submit(partial(self._process, chunk, layout), chunk.samples / layout.rate_hz)
 
     def flush(self) -> None:
-        self.worker.submit(partial(self._run, Engine.flush))
+        self.worker.submit(partial(self._run, Chain.flush))
 
-    def dismiss_seizure(self) -> None:
-        self._seizure_onset_s = None
-        self.worker.submit(partial(self._run, Engine.dismiss_seizure))
+    def dismiss(self, alert: Event) -> None:
+        """Staff have rejected this seizure."""
+        if not (key := seizure_key(alert))[0]:
+            self.worker.submit(partial(self._run, Chain.dismiss_seizure))
+        self.worker.submit(partial(self._standing.alerts.pop, key, None))
 
     def teach(self, features: dict[str, float], is_seizure: bool) -> None:
         self.worker.submit(partial(self._teach, lambda: self._learner.learn(features, is_seizure)))
 
     def teach_missed(self, first_s: float, last_s: float) -> None:
         def lesson() -> None:
-            if self.engine is not None:
-                self._learner.learn(self.engine.detection.features_between(first_s, last_s), True)
+            if self.chain is not None:
+                self._learner.learn(self.chain.seizures.features_between(first_s, last_s), True)
 
         self.worker.submit(partial(self._teach, lesson))
 
     def reset_learning(self) -> None:
         self.worker.submit(partial(self._teach, self._learner.reset))
 
-    async def close(self) -> None:
-        self.worker.submit(partial(self._run, Engine.finish))
+    async def close(self, *, is_final: bool) -> None:
+        """Unless the admission ends, a restart may carry on with an open seizure."""
+        self.worker.submit(partial(self._run, Chain.finish if is_final else Chain.stop))
         self.worker.submit(self._save)
         has_finished = await asyncio.to_thread(self.worker.close)
-        self._on_output = self._on_learned = lambda *_: None  # A thread that hung must not speak of this patient later.
+        self._on_progress = self._on_learned = lambda *_: (
+            None
+        )  # A thread that hung must not speak of this patient later.
         if has_finished:
             self._fitter.shutdown(wait=False, cancel_futures=True)
 
@@ -82,35 +93,34 @@ class EngineThread:
         except (ValueError, KeyError, TypeError):
             _log.warning("The saved %s is damaged, so it is learned anew.", key)
 
-    def _build(self, layout: Layout) -> Engine:
-        engine = Engine(layout, self._settings, executor=self._fitter, learner=self._learner)
+    def _build(self, layout: Layout) -> Chain:
+        fitter = None if self._is_hurried else self._fitter
+        chain = Chain(
+            layout, self._settings, self._stages, fitter=fitter, learner=self._learner, patience_s=_PATIENCE_S
+        )
         if self._learned.get("eeg_labels") == layout.eeg_labels:
-            self._restore("baseline", engine.detection.restore)
-        if self._watched_s is not None:
-            engine.next_sample = round(self._watched_s * layout.rate_hz)
-        if self._seizure_onset_s is not None:
-            engine.detection.tracker.resume(self._seizure_onset_s, engine.now_s)
-        return engine
+            self._restore("baseline", chain.restore)
+        chain.carry_on(self._standing)
+        return chain
 
     def _process(self, chunk: Chunk, layout: Layout) -> None:
-        if self.engine is not None and self.engine.layout != layout:
-            self._run(Engine.flush)
-            self.engine = None
-        self.engine = self.engine or self._build(layout)
-        self._run(lambda engine: engine.process(chunk))
-        if (self.engine.now_s + self._phase_s) // _SAVE_EVERY_S > (self._saved_s + self._phase_s) // _SAVE_EVERY_S:
+        if self.chain is not None and self.chain.layout != layout:
+            self._run(Chain.flush)
+            self.chain = None
+        self.chain = self.chain or self._build(layout)
+        self._run(lambda chain: chain.process(chunk))
+        if (self.chain.now_s + self._phase_s) // _SAVE_EVERY_S > (self._saved_s + self._phase_s) // _SAVE_EVERY_S:
             self._save()
 
-    def _run(self, action: Callable[[Engine], Output]) -> None:
-        if (engine := self.engine) is None:
+    def _run(self, action: Callable[[Chain], Progress]) -> None:
+        if (chain := self.chain) is None:
             return
         try:
-            output = action(engine)
+            progress = action(chain)
         except Exception:
-            self.engine = None  # Its state cannot be trusted. The next chunk builds another, and reports the gap.
+            self.chain = None  # Its state cannot be trusted. The next chunk builds another, and reports the gap.
             raise
-        self._watched_s, self._seizure_onset_s = engine.now_s, engine.detection.tracker.onset_s
-        self._hand_over(lambda: self._on_output(output, engine.layout))
+        self._hand_over(lambda: self._on_progress(progress, chain.layout))
 
     def _teach(self, lesson: Callable[[], object]) -> None:
         lesson()
@@ -118,9 +128,9 @@ class EngineThread:
 
     def _save(self) -> None:
         learned = self._learned | {"model": self._learner.state()}
-        if (engine := self.engine) is not None:
-            learned |= {"eeg_labels": engine.layout.eeg_labels, "baseline": engine.detection.state()}
-            self._saved_s = engine.now_s
+        if (chain := self.chain) is not None:
+            learned |= {"eeg_labels": chain.layout.eeg_labels, "baseline": chain.state()}
+            self._saved_s = chain.now_s
         self._learned = learned
         self._hand_over(lambda: self._on_learned(learned))
 

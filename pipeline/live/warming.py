@@ -13,12 +13,13 @@ from numba.core import event
 
 from ...algorithms import Floats
 from ...algorithms.artefacts import EyeField
-from ...detectors import Detection, Second
-from ...detectors.quality import QualityMonitor
-from ...detectors.seizure import Learner
-from ...stream import Channel, Chunk, Layout
-from ...stream.cleaning import Cleaner, Components
-from ..engine import Engine
+from ...detectors import Second
+from ...detectors.quality import QualityDetector
+from ...detectors.seizure import SeizureDetector
+from ...detectors.spikes import SpikeDetector
+from ...stream import Channel, Chunk, Components, Layout
+from ...stream.cleaning import Cleaner
+from ..chain import Chain
 from ..settings import Settings
 
 _LABELS = ("Fp1", "Fp2", "F7", "F8", "F3", "F4", "T7", "T8", "C3", "C4", "O1", "O2")
@@ -31,7 +32,7 @@ def warm_up(settings: Settings) -> None:
     with _helped():
         # The cleaner alone comes first, which gives the helper time for the detectors.
         Cleaner(_LABELS, _RATE_HZ, settings.cleaning).process(Chunk(eeg[:, : 7 * _RATE_HZ]))
-        Engine(Layout(tuple(map(Channel, _LABELS)), float(_RATE_HZ)), settings).process(Chunk(eeg))
+        Chain(Layout(tuple(map(Channel, _LABELS)), float(_RATE_HZ)), settings).process(Chunk(eeg))
 
 
 def _eeg() -> Floats:
@@ -75,11 +76,12 @@ def _helped() -> Iterator[None]:
 
 
 def _warm_up_detectors() -> None:
-    detection, rows = Detection(_LABELS, _RATE_HZ, Settings().detection, Learner()), list(range(len(_LABELS)))
-    for index, part in enumerate(np.split(_eeg(), _SECONDS, axis=1)):
-        second = np.ascontiguousarray(part)
-        detection.step(Second(second, second, rows, Components.none(len(rows)), index + 1, index + 1, is_whole=True))
-    QualityMonitor(_LABELS, _RATE_HZ, ()).update(_eeg()[:, :_RATE_HZ])
+    rows, detectors = list(range(len(_LABELS))), (SeizureDetector(), SpikeDetector(), QualityDetector(()))
+    for detector in detectors:
+        detector.reset(_LABELS, _RATE_HZ)
+        for end_s, part in enumerate(np.split(_eeg(), _SECONDS, axis=1), 1):
+            eeg = np.ascontiguousarray(part)
+            detector.process(Second(eeg, end_s, end_s, eeg, eeg, _LABELS, _RATE_HZ, rows, Components.none(len(rows))))
 
 
 if __name__ == "__main__":

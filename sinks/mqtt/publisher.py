@@ -13,8 +13,8 @@ from typing import Any
 import aiomqtt
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from ...events import MESSAGE_VERSION, Message, encoded
-from ..sink import Sink
+from ...events import MESSAGE_VERSION, Event, encoded
+from ..sink import InlineSink
 from .address import Broker, Client
 
 _LATE_S = 5.0
@@ -55,7 +55,7 @@ async def is_bed_taken(broker: Broker, bed: str) -> bool:
     return False
 
 
-class MqttSink(Sink):
+class MqttSink(InlineSink):
     """`on_sent` hears of each event that the broker has taken, and `on_command` of each payload and its retain flag."""
 
     def __init__(
@@ -63,14 +63,14 @@ class MqttSink(Sink):
         broker: Broker,
         bed: str,
         instance: str,
-        unsent: Iterable[Message],
-        on_sent: Callable[[Message], object],
+        unsent: Iterable[Event],
+        on_sent: Callable[[Event], object],
         on_command: Callable[[bytes, bool], object],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._broker, self._bed, self._instance, self._clock = broker, bed, instance, clock
         self._on_sent, self._on_command = on_sent, on_command
-        self._outbox: deque[tuple[Message, float]] = deque((message, -math.inf) for message in unsent)
+        self._outbox: deque[tuple[Event, float]] = deque((event, -math.inf) for event in unsent)
         self._status: dict[str, Any] | None = None
         self._wake = asyncio.Event()
         self._closing = self._has_version_5 = False
@@ -78,8 +78,8 @@ class MqttSink(Sink):
         self._cause, self._rival_s = "", -math.inf
         self._task = asyncio.create_task(self._keep_connected())
 
-    def event(self, message: Message) -> None:
-        self._outbox.append((message, self._clock()))
+    def event(self, event: Event) -> None:
+        self._outbox.append((event, self._clock()))
         self._wake.set()
 
     def status(self, status: dict[str, Any]) -> None:
@@ -154,8 +154,8 @@ class MqttSink(Sink):
         while self._outbox or not self._closing:
             self._wake.clear()
             if self._outbox:
-                message, queued_s = self._outbox[0]
-                payload = encoded(message | {"late": self._clock() - queued_s > _LATE_S})
+                event, queued_s = self._outbox[0]
+                payload = encoded(event.to_dict() | {"late": self._clock() - queued_s > _LATE_S})
                 await client.deliver(topic(self._bed, "events"), payload)
                 self._on_sent(self._outbox.popleft()[0])
             if self._status is not None:

@@ -1,12 +1,13 @@
 """Each seizure's EEG, saved for review as the best ictal denoiser leaves it."""
 
+import itertools
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from ...algorithms import InputError, denoise_tf_dss
-from ...detectors import Segment
+from ...detectors.seizure import Segment
 from ...stream import Channel, Layout
 from ...stream.files.edf import SpooledEdf
 
@@ -27,6 +28,8 @@ def save_segment(folder: Path, alarm_id: str, segment: Segment, labels: list[str
     (folder / SEGMENT_FOLDER).mkdir(exist_ok=True)
     layout = Layout(tuple(Channel(label) for label in labels), segment.rate_hz)
     started = origin and origin + timedelta(seconds=segment.start_s)
-    with SpooledEdf(folder / SEGMENT_FOLDER / f"{alarm_id}.edf", layout, started) as file:
+    # A seizure that outlasts a restart has a file for each part.
+    paths = (folder / SEGMENT_FOLDER / f"{alarm_id}{f'.part{part}' * (part > 1)}.edf" for part in itertools.count(1))
+    with SpooledEdf(next(path for path in paths if not path.exists()), layout, started) as file:
         file.write(data)
         file.annotate(0, 0, f"From {segment.start_s:.1f} s into the recording. TF-DSS {reason}")

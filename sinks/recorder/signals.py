@@ -1,14 +1,12 @@
 """Raw, clean and epileptic EEG of a live run, and each seizure's segment, written beside the pipeline."""
 
-import asyncio
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from ...events import Message
-from ...stream import Chunk, Layout
-from ...stream.cleaning import Cleaned
-from ..sink import Sink
+from ...events import CommandObeyed, Event, SeizureEnd, title_of
+from ...stream import Chunk, Cleaned, Layout
+from ..sink import InlineSink
 from ..worker import Worker
 from .series import Recorder
 
@@ -23,19 +21,25 @@ _TITLES = {
 }
 
 
-def annotation_of(message: Message) -> tuple[float, float, str] | None:
+def annotation_of(event: Event) -> tuple[float, float, str] | None:
     """An event's onset, duration and text in an EDF file; None for those that would only clutter it."""
-    kind = message["kind"]
+    kind, details = event.kind, event.details
     if kind in ("paroxysm", "fit_missed", "command_refused"):
         return None
-    words = [_TITLES.get(kind) or message.get("command", kind).replace("_", " ").capitalize()]
-    words += [message[key] for key in ("message", "text") if message.get(key)]
-    at_onset = kind in ("seizure", "seizure_end", "spike", "gap", "command", "marker", "technical_alarm")
-    duration_s = 0.0 if message.get("command") == "pause" else message.get("duration_s", 0.0)
-    return message["onset_s" if at_onset else "detected_s"], duration_s, ": ".join(words)
+    name = event.command.replace("_", " ").capitalize() if isinstance(event, CommandObeyed) else title_of(event)
+    words = [_TITLES.get(kind, name), *(str(details[key]) for key in ("message", "text") if details.get(key))]
+    if isinstance(event, SeizureEnd) and event.interrupted:
+        words.append("interrupted" if event.end_known else "end unknown")
+    has_length = kind in ("seizure_end", "gap") or (kind == "command" and details["command"] == "mark_seizure")
+    is_later = kind in ("seizure_confirmed", "escalation", "technical_cleared")
+    return (
+        event.detected_s if is_later else event.onset_s,
+        details["duration_s"] if has_length else 0.0,
+        ": ".join(words),
+    )
 
 
-class RecordingSink(Sink):
+class RecordingSink(InlineSink):
     """One admission's files. Raw EEG has a thread of its own, so nothing else can hold it up."""
 
     def __init__(self, folder: Path, rotate_s: float) -> None:
@@ -59,8 +63,8 @@ class RecordingSink(Sink):
         self._submit("clean", cleaned.clean, unix_s)
         self._submit("epileptic", cleaned.epileptic, unix_s)
 
-    def event(self, message: Message) -> None:
-        if annotation := annotation_of(message):
+    def event(self, event: Event) -> None:
+        if annotation := annotation_of(event):
             for name in RECORDED[:2]:
                 self._workers[name].submit(partial(self._annotate, name, annotation))
 
@@ -68,10 +72,10 @@ class RecordingSink(Sink):
         problem = self._raw_worker.problem or self._clean_worker.problem
         return {"recording": problem and f"EEG is not being recorded whole: {problem}. Check the disk."}
 
-    async def close(self) -> None:
+    def close(self) -> None:
         self._close_files()
         for worker in (self._raw_worker, self._clean_worker):
-            await asyncio.to_thread(worker.close, 30)
+            worker.close(30)
 
     def _submit(self, name: str, chunk: Chunk, unix_s: float) -> None:
         if (layout := self._layout) is not None:

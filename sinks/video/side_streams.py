@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ...events import Message
+from ...events import CommandObeyed, Event, Gap, SeizureEnd
 from ...stream import one_line
 from ...stream.lsl import SideStream
-from ..sink import Sink
+from ..sink import InlineSink
 
 _MOST_FRAMES = 2**19  # Nearly five hours at 30 frames a second.
 _NEAR_S = 1.0
@@ -50,7 +50,7 @@ class Frames:
         return round(number) if abs(stamp_s - lsl_s) <= _NEAR_S else None
 
 
-class Video(Sink):
+class Video(InlineSink):
     """`lsl_time` turns seconds into the recording into local LSL time."""
 
     def __init__(self, stream: str, lsl_time: Callable[[float], float | None]) -> None:
@@ -61,19 +61,20 @@ class Video(Sink):
         self._heard_s = min(self._heard_s, time.monotonic())
         self._stream.start()
 
-    def details(self, message: Message) -> dict[str, Any]:
-        frames = {"onset_frame": self._frames.nearest(message["onset_lsl_s"])}
-        if "end_s" in message or ("duration_s" in message and message.get("command") != "pause"):
-            end_s = message["end_s"] if "end_s" in message else message["onset_s"] + message["duration_s"]
-            frames["end_frame"] = self._frames.nearest(self._lsl_time(end_s))
+    def details(self, event: Event) -> dict[str, Any]:
+        frames = {"onset_frame": self._frames.nearest(event.onset_lsl_s)}
+        if isinstance(event, SeizureEnd):
+            frames["end_frame"] = self._frames.nearest(self._lsl_time(event.end_s))
+        elif isinstance(event, Gap) or (isinstance(event, CommandObeyed) and event.command == "mark_seizure"):
+            frames["end_frame"] = self._frames.nearest(self._lsl_time(event.onset_s + (event.duration_s or 0)))
         return {"video_stream": self._stream.name} | frames
 
     def problems(self) -> dict[str, str]:
         problem = self._stream.problem or "it sends no frame numbers" * (time.monotonic() - self._heard_s > _FROZEN_S)
         return {"video": problem and f"No video from the stream {self._stream.name!r}: {problem}. Check the camera."}
 
-    async def close(self) -> None:
-        await asyncio.to_thread(self._stream.stop)
+    def close(self) -> None:
+        self._stream.stop()
 
     def _take(self, value: str | float, stamp_s: float) -> None:
         with contextlib.suppress(ValueError):
@@ -82,7 +83,7 @@ class Video(Sink):
                 self._heard_s = time.monotonic()
 
 
-class Markers(Sink):
+class Markers(InlineSink):
     """Text is a marker as it is. So is a number other than 0, or on a sampled line each change to one."""
 
     def __init__(self, streams: Sequence[str], mark: Callable[[str, float], object]) -> None:

@@ -4,7 +4,8 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from ..chunk import LOWEST_RATE_HZ, Chunk
 from ..settings import CleaningSettings, ConditioningSettings
 from .components import Components, ComponentTracker
 from .conditioning import Conditioner, check_shape
-from .denoisers import running_denoiser
+from .denoisers import RunningDenoiser, built_in_denoiser
+from .protocol import Block
 
 _HIGHEST_RATE_HZ = 16_384.0
 _MOST_CHANNELS = 256
@@ -25,11 +27,28 @@ _FADE_S = 0.25
 
 @dataclass(frozen=True)
 class Cleaned:
-    """The same samples three ways. `conditioned - clean` is what was removed."""
+    """The same unbroken samples of the EEG channels, three ways. `conditioned - clean` is what was removed."""
 
     conditioned: Chunk
     clean: Chunk
     epileptic: Chunk
+
+
+def joined_runs(parts: list[Cleaned]) -> list[Cleaned]:
+    """Each unbroken run as one, since every sink costs less for one long stretch than for many short ones."""
+    if len(parts) < 2:
+        return parts
+    starts = [0, *(at for at in range(1, len(parts)) if parts[at].clean.start != parts[at - 1].clean.stop)]
+    runs = [parts[first:last] for first, last in pairwise([*starts, len(parts)])]
+    return [
+        Cleaned(*(_joined([getattr(each, signal.name) for each in run]) for signal in fields(Cleaned))) for run in runs
+    ]
+
+
+def _joined(chunks: list[Chunk]) -> Chunk:
+    stamps_s = [each.stamps_s for each in chunks if each.stamps_s is not None]
+    known = np.concatenate(stamps_s) if len(stamps_s) == len(chunks) else None
+    return Chunk(np.hstack([each.data for each in chunks]), chunks[0].start, known)
 
 
 def check_size(channels: int, rate_hz: float) -> None:
@@ -58,10 +77,12 @@ class Cleaner:
         conditioning: ConditioningSettings | None = None,
         *,
         executor: Executor | None = None,
+        denoiser: RunningDenoiser | None = None,
     ) -> None:
         self._labels, self._executor = list(labels), executor
         check_size(len(self._labels), rate_hz)
         self._settings = settings or CleaningSettings()
+        self._denoiser = denoiser or built_in_denoiser(self._settings)
         self._framing = Framing(rate_hz, self._settings.delay == "low")
         self._fade_samples = self._framing.hops(_FADE_S) * self._framing.hop
         self._conditioner = Conditioner(len(self._labels), rate_hz, conditioning)
@@ -73,7 +94,7 @@ class Cleaner:
         labels, framing = self._labels, self._framing
         self._conditioner.reset()
         self._tracker = ComponentTracker(labels, framing.rate_hz, framing.hop, self._settings, self._executor)
-        self._denoiser = running_denoiser(self._settings.denoiser, labels, framing)
+        self._denoiser.reset(labels, framing.rate_hz)
         self._pending = np.empty((len(labels), 0))
         self._waiting: deque[Floats] = deque()
         self._stamps_s = np.empty(0)
@@ -86,7 +107,7 @@ class Cleaner:
     @property
     def delay_samples(self) -> int:
         """With a low delay, the first eighth of a second after a start or a gap comes later than this."""
-        return max((self._denoiser.lag_hops + 1) * self._framing.hop, self._framing.span)
+        return max(self._denoiser.delay_samples + self._framing.hop, self._framing.span)
 
     @property
     def components(self) -> Components:
@@ -130,9 +151,11 @@ class Cleaner:
             return []
         parts = self._step_through(self._conditioner.flush())
         rest = np.hstack([*self._waiting, self._pending])
-        artefacts = self._denoiser.finish(self._pending)
+        if self._pending.size:
+            self._denoiser.process(Block(self._pending, self._rows, self._tracker.components))
+        clean = self._denoiser.flush()
         if rest.size:
-            parts.append(self._three_ways(rest, artefacts[:, -rest.shape[1] :].copy()))
+            parts.append(self._three_ways(rest, clean))
         self._waiting.clear()
         self._pending, self._expected = self._pending[:, :0], None
         return self._emit(parts)
@@ -143,21 +166,21 @@ class Cleaner:
         whole = data.shape[1] - data.shape[1] % hop
         for first in range(0, whole, hop):
             block = np.ascontiguousarray(data[:, first : first + hop])
-            artefacts = self._denoiser.step(block, self._rows, self._tracker.components)
+            clean = self._denoiser.process(Block(block, self._rows, self._tracker.components))
             self._tracker.push(self._denoiser.repaired, self._rows)
             self._waiting.append(block)
-            if len(self._waiting) > self._denoiser.lag_hops:
-                parts.append(self._three_ways(self._waiting.popleft(), artefacts))
+            if clean.size:
+                parts.append(self._three_ways(self._waiting.popleft(), clean))
         self._pending = data[:, whole:]
         return parts
 
-    def _three_ways(self, conditioned: Floats, artefacts: Floats) -> Floats:
+    def _three_ways(self, conditioned: Floats, clean: Floats) -> Floats:
         """The conditioned, clean and epileptic signals, stacked. One fit's components fade into the next one's."""
         if self._faded_to is not self._tracker.components and self._fade_age >= self._fade_samples:
             self._faded_from, self._faded_to, self._fade_age = self._faded_to, self._tracker.components, 0
         signals, fade = np.empty((3, *conditioned.shape), np.float32), self._fade_samples
         new, old = self._faded_to.epileptic, self._faded_from.epileptic
-        _split(signals, conditioned, artefacts, *new, *old, self._fade_age / fade, 1 / fade)
+        _split(signals, conditioned, clean, *new, *old, self._fade_age / fade, 1 / fade)
         if self._fade_age < fade:
             self._fade_age += conditioned.shape[1]
         return signals
@@ -194,7 +217,7 @@ def _add_components(signals: Floats, maps: Floats, filters: Floats, gain: float,
 def _split(
     signals: Floats,
     conditioned: Floats,
-    artefacts: Floats,
+    clean: Floats,
     maps: Floats,
     filters: Floats,
     old_maps: Floats,
@@ -205,7 +228,7 @@ def _split(
     for row in range(len(conditioned)):
         for index in range(conditioned.shape[1]):
             signals[0, row, index], signals[2, row, index] = conditioned[row, index], 0.0
-            signals[1, row, index] = conditioned[row, index] - artefacts[row, index]
+            signals[1, row, index] = clean[row, index]
     _add_components(signals, maps, filters, progress, rate)
     if progress < 1:
         _add_components(signals, old_maps, old_filters, 1 - progress, -rate)

@@ -22,7 +22,12 @@ _MAX_RANK = 48
 
 @dataclass(frozen=True)
 class Components:
-    """One fit. Channels that were left out have zero weight. `failure` says why there are none, if it failed."""
+    """One fit of the separation. There are none for the first 3 s, or when it failed, and `failure` then says why.
+
+    `mixing` is channels × components and holds the scalp maps. `unmixing` is components × channels, so that
+    `unmixing @ eeg` gives their time courses. Channels that were left out have zero weight. `numbers` follow each
+    component from fit to fit. Each of `verdicts` has a `kind` (epileptic, background, muscle or eye) and a `reason`.
+    """
 
     mixing: Floats
     unmixing: Floats

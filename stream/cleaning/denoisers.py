@@ -1,8 +1,8 @@
-"""The denoisers as they run live: a hop of EEG in, and what to take from an earlier hop out."""
+"""The denoisers as they run live: a hop of EEG in, and an earlier hop out, cleaned."""
 
 import math
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,7 +20,9 @@ from ...algorithms import (
     step,
 )
 from ...algorithms.artefacts import EyeField, EyeFilter, Framing, MuscleFilter, PopFilter, hann
+from ..settings import CleaningSettings
 from .components import Components
+from .protocol import Block, Denoiser
 
 # An epileptic component loses nothing below the first frequency, and has no protection above the second.
 _PROTECTED_HZ = (20.0, 35.0)
@@ -28,8 +30,8 @@ _HALF_BLOCK_S = 4.0
 _FLAT_UV = 1e-6
 # Less than this counts as zero, or its square would be a subnormal number, which is slow.
 _NOTHING_UV = 1e-12
-_SegmentDenoiser = Callable[[Floats, float, list[str]], Denoised]
-_BLOCK_DENOISERS: dict[str, tuple[_SegmentDenoiser, str]] = {
+_Method = Callable[[Floats, float, list[str]], Denoised]
+_OF_SEGMENTS: dict[str, tuple[_Method, str]] = {
     "cca": (denoise_cca, "muscle"),
     # Live, alpha can pass for an ictal rhythm, and the papers' reconstruction would then drop spikes and background.
     "tf-gevd": (partial(denoise_tf_gevd, keep_background=True), "muscle"),
@@ -79,39 +81,58 @@ def _take(spectrum: Floats, artefact: Floats, spared: Floats, maps: Floats, filt
     return energy
 
 
-class RunningDenoiser:
+class RunningDenoiser(Denoiser):
     """Keeps the recent signal, and sums overlapping estimates of what to remove. By itself it removes nothing.
 
     `removed` sums the energy taken out, in µV² × samples, by cause. `failure` is why the last step did nothing.
     """
 
-    def __init__(self, labels: list[str], framing: Framing, lag_hops: int = 0, history: int = 0) -> None:
-        self.lag_hops, self.failure = lag_hops, ""
+    def __init__(self, low_delay: bool = False) -> None:
+        self._low_delay = low_delay
+
+    def reset(self, labels: Sequence[str], rate_hz: float) -> None:
+        self._labels, self._framing = list(labels), (framing := Framing(rate_hz, self._low_delay))
+        lag_hops, history = self._prepare()
+        self.delay_samples, self.failure = lag_hops * framing.hop, ""
         self.removed: Counter[str] = Counter()
-        self._labels, self._framing = labels, framing
+        self._waiting: deque[Floats] = deque()
+        self._tail = self._nothing = np.empty((len(labels), 0))
         self._rows = list(range(len(labels)))
-        self._pops = PopFilter(labels, framing)
+        self._pops = PopFilter(self._labels, framing)
         self._recent = np.zeros((len(labels), max(history, self._pops.history, 2 * framing.hop)), np.float32)
         self._sum = np.zeros((len(labels), (lag_hops + 1) * framing.hop), np.float32)
         # A view of the block before the newest, by which time its pops have been taken out.
         self.repaired = self._recent[:, -2 * framing.hop : -framing.hop]
         self._filled = 0
 
-    def step(self, block: Floats, rows: list[int], components: Components) -> Floats:
-        """What to subtract, from the block that came `lag_hops` ago on. Only `rows` are read or changed.
+    def process(self, block: Block) -> Floats:
+        """A block is one hop long, but for the last before a flush."""
+        hop = self._framing.hop
+        if block.data.shape[1] < hop:
+            self._tail = block.data
+            return self._nothing
+        _advance(self._recent, self._sum, block.data)
+        self._filled += hop
+        if block.rows != self._rows:
+            self._choose(block.rows)
+        if block.rows:
+            self._work(block.components)
+        self._waiting.append(block.data)
+        is_due = len(self._waiting) * hop > self.delay_samples
+        return self._waiting.popleft() - self._sum[:, :hop] if is_due else self._nothing
 
-        Its first hop is final. The next step overwrites it.
-        """
-        _advance(self._recent, self._sum, block)
-        self._filled += self._framing.hop
-        if rows != self._rows:
-            self._choose(rows)
-        if rows:
-            self._work(components)
-        return self._sum
+    def flush(self) -> Floats:
+        rest, artefacts = np.hstack([*self._waiting, self._tail]), self._last_artefacts(self._tail)
+        self._waiting.clear()
+        self._tail = self._nothing
+        return rest - artefacts[:, artefacts.shape[1] - rest.shape[1] :]
 
-    def finish(self, tail: Floats) -> Floats:
-        """What to subtract from the last `lag_hops` blocks and `tail`, which is shorter than a hop. Then start anew."""
+    def _prepare(self) -> tuple[int, int]:
+        """Set up for the channels and the rate. Returns the hops of delay, and the samples of history needed."""
+        return 0, 0
+
+    def _last_artefacts(self, tail: Floats) -> Floats:
+        """What to subtract from the blocks held back and `tail`, which is shorter than a hop. Then start anew."""
         rest = np.hstack([self._sum[:, self._framing.hop :], np.zeros(tail.shape, np.float32)])
         self._recent[:], self._sum[:], self._filled = 0, 0, 0
         self._pops.forget_pops()
@@ -140,17 +161,17 @@ class RunningDenoiser:
 
 
 class FrameDenoiser(RunningDenoiser):
-    """The default: pops go, muscle and eyes are weighed frame by frame, and epileptic components are spared."""
+    """The default: pop repair, a Wiener muscle filter and an eye filter. Epileptic components are protected."""
 
-    def __init__(self, labels: list[str], framing: Framing) -> None:
+    def _prepare(self) -> tuple[int, int]:
+        labels, framing = self._labels, self._framing
         self._muscle, self._eyes = MuscleFilter(len(labels), framing), EyeFilter(EyeField(labels), framing)
-        history = max(self._eyes.history, self._muscle.history)
-        super().__init__(labels, framing, framing.span // framing.hop - 1, history)
         protection = np.interp(framing.hz, _PROTECTED_HZ, (1.0, 0.0))
         self._protection = np.repeat(protection[protection > 0], 2).astype(np.float32)
         self._energy_scale = float(2 * framing.hop / (framing.size * (framing.window @ framing.window)))
         self._components: Components | None = None
         self._spared: dict[str, tuple[Floats, Floats]] = {}
+        return framing.span // framing.hop - 1, max(self._eyes.history, self._muscle.history)
 
     def _choose(self, rows: list[int]) -> None:
         super()._choose(rows)
@@ -196,15 +217,18 @@ class FrameDenoiser(RunningDenoiser):
         return total
 
 
-class BlockDenoiser(RunningDenoiser):
+class SegmentDenoiser(RunningDenoiser):
     """A denoiser of whole segments, run on blocks of 8 s that overlap by half and are cross-faded. Pops go first."""
 
-    def __init__(self, labels: list[str], framing: Framing, name: str) -> None:
-        hops = framing.hops(_HALF_BLOCK_S)
-        self._half = hops * framing.hop
-        super().__init__(labels, framing, 2 * hops - 1, 2 * self._half)
-        self._denoise, self._cause = _BLOCK_DENOISERS[name]
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._denoise, self._cause = _OF_SEGMENTS[name]
+
+    def _prepare(self) -> tuple[int, int]:
+        hops = self._framing.hops(_HALF_BLOCK_S)
+        self._half = hops * self._framing.hop
         self._fade = hann(2 * self._half)
+        return 2 * hops - 1, 2 * self._half
 
     def _artefacts(self) -> Floats:
         """What the denoiser takes from the last block, or from as much of one as there is."""
@@ -228,19 +252,19 @@ class BlockDenoiser(RunningDenoiser):
         if self._filled % self._half == 0:
             self._sum += self._artefacts() * self._fade
 
-    def finish(self, tail: Floats) -> Floats:
+    def _last_artefacts(self, tail: Floats) -> Floats:
         unfaded = self._filled % self._half + tail.shape[1]
         self._recent[:] = np.hstack([self._recent[:, tail.shape[1] :], tail])
         self._filled += tail.shape[1]
         # The last block fades in as any other would, and has none to fade out to.
         weights = np.concatenate([self._fade[: self._half], np.ones(unfaded)])
         last = self._artefacts()[:, -len(weights) :] * weights if self._filled else 0.0
-        rest = super().finish(tail)
+        rest = super()._last_artefacts(tail)
         rest[:, -len(weights) :] += last
         return rest
 
 
-def running_denoiser(name: str, labels: list[str], framing: Framing) -> RunningDenoiser:
-    if name in _BLOCK_DENOISERS:
-        return BlockDenoiser(labels, framing, name)
-    return RunningDenoiser(labels, framing) if name == "none" else FrameDenoiser(labels, framing)
+def built_in_denoiser(settings: CleaningSettings) -> RunningDenoiser:
+    if settings.denoiser in _OF_SEGMENTS:
+        return SegmentDenoiser(settings.denoiser)
+    return (RunningDenoiser if settings.denoiser == "none" else FrameDenoiser)(settings.delay == "low")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...algorithms import InputError
 from ..chunk import Chunk
-from ..settings import CleaningSettings, ConditioningSettings, Denoiser
+from ..settings import CleaningSettings, ConditioningSettings, DenoiserName
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
@@ -31,7 +31,7 @@ def _stretches(raw: "BaseRaw") -> list[tuple[int, int]]:
 
 def clean_raw(
     raw: "BaseRaw",
-    denoiser: Denoiser = "psaud",
+    denoiser: DenoiserName = "psaud",
     *,
     highpass_hz: float = ConditioningSettings.highpass_hz,
     mains_hz: tuple[float, ...] = ConditioningSettings.mains_hz,

@@ -7,7 +7,7 @@ import time
 from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from ...algorithms import InputError
 from ..channels import ChannelSettings, Layout, describe_channels
@@ -114,6 +114,18 @@ def look_around(wait_s: float = LOOK_S, *, name: str | None = None) -> list[Adve
 
 class Look:
     """A look around that begins now, beside other work."""
+
+    _ahead: ClassVar[list["Look"]] = []
+
+    @classmethod
+    def begin_ahead(cls) -> None:
+        """For the next bed to use, since a look takes a second and so do the imports before it."""
+        cls._ahead[:] = [cls()]
+
+    @classmethod
+    def take(cls) -> "Look":
+        ahead = cls._ahead.pop() if cls._ahead else None
+        return ahead if ahead and ahead.is_fresh else cls()
 
     def __init__(self) -> None:
         lsl()

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from ictara.algorithms import InputError
-from ictara.pipeline import Settings, load_settings, updated
+from ictara.pipeline import Settings, updated
 from ictara.pipeline.live.admission_folder import claim
 from ictara.sinks import MqttSettings
 from ictara.sinks.mqtt import Broker
@@ -20,7 +20,7 @@ TABLES = {field.name: getattr(Settings(), field.name) for field in fields(Settin
 
 def load(tmp_path, content):
     (tmp_path / "s.toml").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return load_settings(tmp_path / "s.toml")
+    return Settings.load(tmp_path / "s.toml")
 
 
 @pytest.mark.parametrize(

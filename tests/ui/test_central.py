@@ -14,7 +14,7 @@ from ictara.sinks import PageSettings
 from ictara.sinks.mqtt import Broker
 from ictara.sinks.mqtt.broker import free_port
 from ictara.ui import WebServer
-from ictara.ui.central import Board, Feed, Report, central_routes
+from ictara.ui.central import BedReport, Board, Feed, central_routes
 from ictara.ui.central.board import QUIET_S, STARTING_S
 from support.broker import Subscriber
 from support.live import wait_for
@@ -136,7 +136,7 @@ class Central:
     def __init__(self, broker, **page):
         self.broker, self.board = broker, TimedBoard()
         self.feed = Feed(Broker("127.0.0.1", broker.port), self.board)
-        self.reports = {"icu-4": Report(None, 2, "Its process hung.")}
+        self.reports = {"icu-4": BedReport(None, 2, "Its process hung.")}
         routes = central_routes(self.board, self.feed, lambda: self.reports)
         self.server = WebServer(PageSettings(port=free_port(), **page), routes)
         self.stopping, self.thread = threading.Event(), threading.Thread(target=lambda: asyncio.run(self._serve()))
@@ -231,7 +231,7 @@ def test_the_page_in_a_browser(broker, tmp_path):
             seizing, quiet = page.locator(".bed").nth(0), page.locator(".bed", has_text="icu-4")
             expect(seizing.locator(".high.unanswered")).to_contain_text("Seizure (T7 F7)")
             expect(quiet).to_contain_text("Restarted 2 times. Its process hung.")
-            central.reports = {"icu-4": Report(77, 3, "Its process hung.")}
+            central.reports = {"icu-4": BedReport(77, 3, "Its process hung.")}
             expect(quiet).to_contain_text("Restarted 3 times. Last time: Its process hung.")
             expect(page.locator(".bed", has_text="icu-5").locator(".state")).to_have_text("Not monitored")
             page.screenshot(path=tmp_path / "central.png")

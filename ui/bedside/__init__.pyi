@@ -1,1 +1,1 @@
-from .attach import attach_page as attach_page
+from .page import Page as Page

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...algorithms import Floats
-from ...events import MOST, Finding, Findings, Message
+from ...events import MOST, Event, Finding, Ledger
 from ...sinks import read_journal
 from ...stream import Layout, montages_of
 from ..figures import TraceStore, Trends, recorded_reader
@@ -19,6 +19,7 @@ _KEPT = {
     "marker": (20, 20, "major"),
     "note": (10, 10, "major"),
     "paroxysm": (8, 8, "minor"),
+    "custom": (8, 8, "minor"),
     "spike": (6, 5, "minor"),
 }
 _LONGEST_KEPT_SEIZURE_S = 180.0
@@ -29,7 +30,7 @@ class Chart:
 
     def __init__(self, admission: str, folder: Path, *, records: bool) -> None:
         self.admission, self._folder, self._records = admission, folder, records
-        self.findings = Findings(each for each in read_journal(folder) if self._is_ours(each))
+        self.ledger = Ledger(each for each in read_journal(folder) if each.admission_id == admission)
         self.layout: Layout | None = None
         self.store: TraceStore | None = None
         self.trends: Trends | None = None
@@ -41,13 +42,13 @@ class Chart:
         self.trends = self.trends or Trends(layout)
         self.layout, self.store, self.key = layout, TraceStore(layout), secrets.token_hex(6)
 
-    def add(self, message: Message) -> list[Finding]:
-        changed = self.findings.add(message) if self._is_ours(message) else []
+    def add(self, event: Event) -> list[Finding]:
+        changed = self.ledger.add(event) if event.admission_id == self.admission else []
         for each in changed:
             if self.store and not self._records and each.kind in _KEPT:
                 before_s, after_s, rank = _KEPT[each.kind]
                 longest_s = each.onset_s + _LONGEST_KEPT_SEIZURE_S * (each.kind == "seizure")
-                last_s = min(each.end_s or message["detected_s"], longest_s)
+                last_s = min(each.end_s or event.detected_s, longest_s)
                 self.store.keep(each.onset_s - before_s, last_s + after_s, rank)
         return changed
 
@@ -63,7 +64,7 @@ class Chart:
 
     def description(self) -> dict[str, Any]:
         about = {"key": self.key, "records": self._records, "most": MOST}
-        about["findings"] = [vars(each) for each in self.findings.of_kind()]
+        about["findings"] = [each.to_dict() for each in self.ledger.findings()]
         if self.layout and self.store:
             channels = [
                 {"label": each.label, "unit": each.unit, "is_eeg": each.is_eeg} for each in self.layout.channels
@@ -77,6 +78,3 @@ class Chart:
                 "montages": [asdict(each) for each in montages_of(self.layout.eeg_labels)],
             }
         return about
-
-    def _is_ours(self, message: Message) -> bool:
-        return message["id"].rpartition("-")[0] == self.admission

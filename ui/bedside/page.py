@@ -8,16 +8,15 @@ import struct
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta, timezone
-from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 from aiohttp import web
 
 from ...algorithms import Floats, InputError
-from ...events import Message
-from ...sinks import PageSettings, Sink
-from ...stream import Chunk, Layout
-from ...stream.cleaning import Cleaned, Components
+from ...events import Event, Ledger
+from ...pipeline.live import Bed
+from ...sinks import InlineSink
+from ...stream import Chunk, Cleaned, Components, Layout
 from ..figures import Course, EegPages, electrode_head, recorded_trends, scalp_map, trend_figure, waveform
 from ..report import REPORT_POLICY, Record, report_parts
 from ..server import STATIC, WebServer, read_body, static_file, static_routes
@@ -32,29 +31,20 @@ _LONGEST_READ = 4096
 _MOST_WAITING = 64
 
 
-class Bedside(Protocol):
-    """What the page needs of its bed, beyond what a sink is told."""
+class Page(InlineSink):
+    """The bedside page, as a sink for `monitor`. `[page]` in the settings says where it is served.
 
-    name: str
-    folder: Path
-    records: bool
-    highpass_hz: float
+    `on_serving` is given its address once it is up.
+    """
 
-    def admission(self) -> str: ...
-    def status(self) -> dict[str, Any]: ...
-    def command(self, payload: bytes) -> None: ...
-    def origin_unix_s(self) -> float | None: ...
-    def watched_s(self) -> float: ...
-    def components(self) -> Components | None: ...
-    def spike_clusters(self) -> list[dict[str, Any]]: ...
-    def facts(self) -> dict[str, Any]: ...
+    def __init__(self, on_serving: Callable[[str], object] = str) -> None:
+        self._on_serving, self._server = on_serving, None
 
-
-class Page(Sink):
-    """Serves from the bed's first heartbeat on, and then tells `on_serving` its address."""
-
-    def __init__(self, bed: Bedside, settings: PageSettings, on_serving: Callable[[str], object]) -> None:
-        self._bed, self._on_serving, self._viewers = bed, on_serving, Viewers(self._greeting)
+    def attach(self, run: Any) -> None:
+        if not isinstance(run, Bed):
+            raise InputError("A Page needs a live bed. For a file, pass Report() to `analyze`.")
+        self._bed, self._viewers = run, Viewers(self._greeting)
+        self._highpass_hz = run.settings.conditioning.highpass_hz
         pictures = ("status", "eeg", "trends", "electrodes", "components", "spikes")
         routes = [
             web.get("/", static_file(STATIC / "page.html")),
@@ -64,7 +54,7 @@ class Page(Sink):
             *(web.get(f"/api/{name}", getattr(self, f"_get_{name}")) for name in pictures),
             *static_routes(STATIC),
         ]
-        self._server, self._problem = WebServer(settings, routes), ""
+        self._server, self._problem = WebServer(run.settings.page, routes), ""
         self._tasks: list[asyncio.Task[None]] = []
         self._threads = {name: ThreadPoolExecutor(1, f"page-{name}") for name in ("view", "report", "history")}
         self._current: Chart | None = None
@@ -75,7 +65,7 @@ class Page(Sink):
     @property
     def url(self) -> str:
         """Empty while the page is not being served."""
-        return self._server.url
+        return self._server.url if self._server else ""
 
     def connected(self, layout: Layout, speed: float) -> None:
         self._layout = layout
@@ -97,9 +87,9 @@ class Page(Sink):
             chart.trends.add(cleaned.clean)
             self._write(chart, "clean", cleaned.clean)
 
-    def event(self, message: Message) -> None:
-        for finding in self._chart.add(message):
-            self._viewers.send(json.dumps({"type": "finding", "finding": vars(finding)}))
+    def event(self, event: Event) -> None:
+        for finding in self._chart.add(event):
+            self._viewers.send(json.dumps({"type": "finding", "finding": finding.to_dict()}))
 
     def status(self, status: dict[str, Any]) -> None:
         if not self._tasks:
@@ -115,19 +105,20 @@ class Page(Sink):
             task.cancel()
         self._current = None
         self._viewers.drop_all()
-        await self._server.close()
+        if self._server:
+            await self._server.close()
         for thread in self._threads.values():
             thread.shutdown(wait=False, cancel_futures=True)
 
     @property
     def _chart(self) -> Chart:
-        if self._current is None or self._current.admission != self._bed.admission():
-            self._current = Chart(self._bed.admission(), self._bed.folder, records=self._bed.records)
+        if self._current is None or self._current.admission != self._bed.admission.record.id:
+            self._current = Chart(self._bed.admission.record.id, self._bed.folder.path, records=self._bed.records)
             self._greet_all()
         return self._current
 
     async def _serve(self) -> None:
-        while True:
+        while self._server:
             try:
                 await self._server.start()
             except InputError as error:
@@ -140,14 +131,14 @@ class Page(Sink):
 
     async def _recall(self, chart: Chart, layout: Layout, until: int) -> None:
         """After a restart, the trends so far come from the recording."""
-        arguments = self._bed.folder, layout, until / layout.rate_hz, lambda: self._current is not chart
+        arguments = self._bed.folder.path, layout, until / layout.rate_hz, lambda: self._current is not chart
         with contextlib.suppress(OSError, InputError):  # The trends then stay blank for that time.
             earlier = await asyncio.wrap_future(self._threads["history"].submit(recorded_trends, *arguments))
             if chart.trends:
                 chart.trends.absorb(earlier)
 
     def _greeting(self) -> list[str]:
-        hello = {"type": "hello", "version": _VERSION, "bed": self._bed.name, "highpass_hz": self._bed.highpass_hz}
+        hello = {"type": "hello", "version": _VERSION, "bed": self._bed.settings.bed, "highpass_hz": self._highpass_hz}
         return [json.dumps(hello | self._chart.description()), self._status_text(self._bed.status())]
 
     def _greet_all(self) -> None:
@@ -156,7 +147,7 @@ class Page(Sink):
             self._viewers.send(message)
 
     def _status_text(self, status: dict[str, Any]) -> str:
-        return json.dumps({"type": "status", "origin_unix_s": self._bed.origin_unix_s()} | status)
+        return json.dumps({"type": "status", "origin_unix_s": self._origin_unix_s()} | status)
 
     def _write(self, chart: Chart, signal: str, chunk: Chunk) -> None:
         if chart.store:
@@ -217,9 +208,8 @@ class Page(Sink):
         span_s = _number(request, "span_s", 0, 1e8, 0) or max(120.0, now_s)
         first_s, zone_min = max(0.0, now_s - max(span_s, 1.0)), _number(request, "zone_min", -1000, 1000, 0)
         size = int(_number(request, "width", 300, 4000, 1200)), int(_number(request, "row", 16, 200, 36))
-        tally = chart.findings.tally.until(self._bed.watched_s(), now_s)
         started = self._started(timezone(timedelta(minutes=zone_min)))
-        course = Course(now_s, started, chart.findings.of_kind(), tally.unmonitored(now_s))
+        course = Course.of(self._ledger(chart, now_s), now_s, started)
         trends, span = copy.copy(chart.trends), (first_s, first_s + max(span_s, 1.0))
         return web.json_response({"svg": await self._aside("view", lambda: trend_figure(trends, course, span, *size))})
 
@@ -228,7 +218,10 @@ class Page(Sink):
         return web.json_response({"svg": await self._aside("view", lambda: electrode_head(labels, faults))})
 
     async def _get_components(self, request: web.Request) -> web.Response:
-        labels, found = self._labels(request), self._bed.components() or Components.none(0)
+        labels, chain = self._labels(request), self._bed.admission.engine.chain
+        found = (
+            chain.cleaner.components if chain and self._bed.status()["state"] == "monitoring" else Components.none(0)
+        )
 
         def described() -> list[dict[str, Any]]:
             return [
@@ -239,7 +232,7 @@ class Page(Sink):
         return web.json_response(await self._aside("view", described))
 
     async def _get_spikes(self, request: web.Request) -> web.Response:
-        labels, clusters = self._labels(request), self._bed.spike_clusters()
+        labels, clusters = self._labels(request), self._bed.admission.facts().get("spike_clusters", [])
 
         def described(cluster: dict[str, Any]) -> dict[str, Any]:
             shape = waveform(cluster["waveform_uv"], cluster["waveform_rate_hz"])
@@ -249,18 +242,27 @@ class Page(Sink):
 
     async def _get_report(self, request: web.Request) -> web.Response:
         chart, now_s = self._chart_for(request), self._bed.status()["time_s"]
-        findings = chart.findings.until(self._bed.watched_s(), now_s)
-        pages = chart.layout and EegPages(chart.layout, chart.read, self._bed.highpass_hz)
-        record = Record(now_s, self._started(UTC), self._bed.facts(), findings, copy.copy(chart.trends), pages)
+        ledger, facts = self._ledger(chart, now_s), self._bed.admission.facts()
+        pages = chart.layout and EegPages(chart.layout, chart.read, self._highpass_hz)
+        record = Record(now_s, self._started(UTC), facts, ledger, copy.copy(chart.trends), pages)
         content = await self._aside("report", lambda: "".join(report_parts(record)).encode())
         headers = {"Content-Security-Policy": f"{REPORT_POLICY}; frame-ancestors 'none'"}
         return web.Response(body=content, content_type="text/html", charset="utf-8", headers=headers)
+
+    def _ledger(self, chart: Chart, now_s: float) -> Ledger:
+        return chart.ledger.until(self._bed.admission.record.watched_s, now_s)
+
+    def _origin_unix_s(self) -> float | None:
+        """As seen from now, so that the amplifier's drift does not put the latest EEG at the wrong time of day."""
+        admission = self._bed.admission
+        now_s = admission.now_s
+        return None if admission.record.origin_unix_s is None else admission.logbook.unix_s(now_s) - now_s
 
     def _labels(self, request: web.Request) -> list[str]:
         return layout.eeg_labels if (layout := self._chart_for(request).layout) else []
 
     def _started(self, zone: timezone) -> datetime | None:
-        unix_s = self._bed.origin_unix_s()
+        unix_s = self._origin_unix_s()
         return None if unix_s is None else datetime.fromtimestamp(unix_s, zone)
 
 

@@ -1,3 +1,3 @@
-from .board import Board as Board, Report as Report, Row as Row
+from .board import BedReport as BedReport, Board as Board, Row as Row
 from .feed import Feed as Feed
 from .routes import central_routes as central_routes

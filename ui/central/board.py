@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
-from .heartbeat import PRIORITIES, Alarm, Heartbeat, read_heartbeat
+from ...events import PRIORITIES
+from .heartbeat import Alarm, Heartbeat, read_heartbeat
 
 QUIET_S = 5.0
 STARTING_S = 60.0
@@ -29,7 +30,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Report:
+class BedReport:
     """What the ward knows of a bed that it runs. `trouble` is why it last ended, or why it does not run."""
 
     pid: int | None = None

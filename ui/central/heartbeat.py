@@ -5,16 +5,14 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from ...algorithms import InputError
-from ...events import MESSAGE_VERSION
+from ...events import MESSAGE_VERSION, seizure_words
 from ...stream import Within, checked_value
 
-PRIORITIES = ("none", "low", "medium", "high")
 _LARGEST_BYTES = 1_000_000
 _State = Literal["monitoring", "not_monitoring", "starting", "no_patient", "offline"]
 _Priority = Literal["low", "medium", "high"]
 _Amount = Annotated[float, Within(-1e6, 1e15)]
 _FIGURES = ("samples_processed", "backlog_s", "dropped_s", "paused_for_s")
-_STAGES = {"possible": "Possible seizure", "confirmed": "Seizure", "ended": "Seizure, now over"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ def read_heartbeat(payload: bytes) -> Heartbeat | None:
 
 
 def _seizure_text(seizure: dict[str, Any]) -> str:
-    words = [_STAGES[seizure["stage"]], *seizure["escalations"]]
+    words = [seizure_words(seizure), *seizure["escalations"]]
     return ", ".join(words) + f" ({' '.join(seizure['channels'][:4])})" * bool(seizure["channels"])
 
 

@@ -10,16 +10,16 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from ...algorithms import InputError
+from ...events import PRIORITIES
 from ..server import STATIC, read_body, static_file, static_routes
-from .board import WELL, Board, Report, Row
+from .board import WELL, BedReport, Board, Row
 from .feed import Feed
-from .heartbeat import PRIORITIES
 
 _VERSION = 1
 _OWN_STATIC = Path(__file__).with_name("static")
 
 
-_Reports = Callable[[], Mapping[str, Report]]
+_Reports = Callable[[], Mapping[str, BedReport]]
 
 
 def central_routes(board: Board, feed: Feed, reports: _Reports) -> list[web.RouteDef]:
@@ -29,7 +29,7 @@ def central_routes(board: Board, feed: Feed, reports: _Reports) -> list[web.Rout
     async def beds(_: web.Request) -> web.Response:
         own = reports()
         rows = [
-            vars(row) | {"alarms": [vars(alarm) for alarm in row.alarms]} | vars(own.get(row.bed, Report()))
+            vars(row) | {"alarms": [vars(alarm) for alarm in row.alarms]} | vars(own.get(row.bed, BedReport()))
             for row in board.rows()
         ]
         return web.json_response({"version": _VERSION, "problem": feed.problem, "beds": rows})

@@ -8,4 +8,4 @@ from .recorded_eeg import (
     recorded_trends as recorded_trends,
 )
 from .traces import TraceStore as TraceStore
-from .trends import Trends as Trends, joined as joined
+from .trends import Trends as Trends

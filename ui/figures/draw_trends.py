@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ...algorithms import Floats
-from ...events import Finding
+from ...events import Finding, Ledger, Span
 from ...sinks import clock_text
 from .drawing import escaped, figure, image, palette, text
 from .trends import TOP_HZ, Trends
@@ -27,7 +27,16 @@ class Course:
     duration_s: float
     started: datetime | None
     findings: Sequence[Finding]
-    unmonitored: Sequence[tuple[float, float]]
+    unmonitored: Sequence[Span]
+    seizures: Sequence[tuple[Finding, list[Span]]]
+    seizing: Sequence[Span]
+
+    @classmethod
+    def of(cls, ledger: Ledger, duration_s: float, started: datetime | None) -> "Course":
+        """`seizures` are those that nobody has rejected, each with the spans in which it was seen."""
+        seizures = [(each, ledger.spans(each, duration_s)) for each in ledger.standing_seizures]
+        unmonitored = ledger.coverage.unmonitored(duration_s)
+        return cls(duration_s, started, ledger.findings(), unmonitored, seizures, ledger.seizing(duration_s))
 
     def clock(self, time_s: float, form: str = "%H:%M:%S") -> str:
         """The time of day, where that is known."""
@@ -36,18 +45,9 @@ class Course:
     def end_of(self, finding: Finding) -> float:
         return self.duration_s if finding.end_s is None else min(finding.end_s, self.duration_s)
 
-    @property
-    def seizures(self) -> list[Finding]:
-        """Those that nobody has rejected."""
-        return [each for each in self.findings if each.kind == "seizure" and each.review != "rejected"]
-
     def seizing_s(self, times_s: Floats) -> Floats:
-        """The time spent in seizures up to each moment. Overlaps count once."""
-        total_s, covered_s = np.zeros(len(times_s)), 0.0
-        for each in self.seizures:
-            first_s, covered_s = max(each.onset_s, covered_s), max(self.end_of(each), covered_s)
-            total_s += np.clip(times_s - first_s, 0, max(0.0, covered_s - first_s))
-        return total_s
+        """The time spent in seizures up to each moment."""
+        return sum((np.clip(times_s - first_s, 0, last_s - first_s) for first_s, last_s in self.seizing), 0 * times_s)
 
 
 class _Sheet:
@@ -126,16 +126,17 @@ def _events(sheet: _Sheet, course: Course) -> None:
     top = sheet.row("Events", _EVENTS, {})
     for each in course.findings:
         about = f"{each.title}, {course.clock(each.onset_s)}"
-        if each.kind == "spike":
+        if each.kind in ("spike", "custom"):
             sheet.span(each.onset_s, each.onset_s, top + _EVENTS - 4, 4, "spike", about)
         elif each.kind in ("marker", "note"):
             sheet.span(each.onset_s, each.onset_s, top, _EVENTS, "marker", about)
-    for each in course.seizures:
+    for each, spans in course.seizures:
         about = f"{each.title}, {course.clock(each.onset_s)}, {each.review}"
-        sheet.span(each.onset_s, course.end_of(each), top, _EVENTS, "seizure", about)
-        if (room := sheet.x(course.end_of(each)) - sheet.x(each.onset_s)) > 18:
-            label = "Seizure" if room > 48 else "Sz"
-            sheet.parts.append(text(sheet.x(each.onset_s) + 3, top + _EVENTS / 2, label, "on-seizure"))
+        for first_s, last_s in spans:
+            sheet.span(first_s, last_s, top, _EVENTS, "seizure", about)
+            if (room := sheet.x(last_s) - sheet.x(first_s)) > 18:
+                label = "Seizure" if room > 48 else "Sz"
+                sheet.parts.append(text(sheet.x(first_s) + 3, top + _EVENTS / 2, label, "on-seizure"))
 
 
 def _colour_key(sheet: _Sheet, top: int) -> None:

@@ -1,6 +1,5 @@
 """Each hemisphere's spectrogram and amplitude envelope (aEEG), over any length of time in a fixed memory."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,15 +108,6 @@ class Trends:
             np.concatenate([each[::2] + each[1::2], np.zeros_like(each[::2])]) for each in (self._sums, self._counts)
         )
         self.column_s *= 2
-
-
-def joined(chunks: list[Chunk]) -> Iterator[Chunk]:
-    """Each unbroken run as one chunk, since many epochs at once cost little more than one."""
-    first = 0
-    for last, chunk in enumerate(chunks, 1):
-        if last == len(chunks) or chunks[last].start != chunk.stop:
-            yield Chunk(np.hstack([each.data for each in chunks[first:last]]), chunks[first].start)
-            first = last
 
 
 def _mean_of_known(values: Floats) -> Floats:

@@ -6,9 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ...events import Finding, Findings
+from ...events import Finding, Ledger, SeizureFinding, length_s
 from ...sinks import clock_text
 from ..figures import PAGE_S, Course, EegPages, Trends, electrode_head, escaped, scalp_map, trend_figure, waveform
 
@@ -27,7 +25,7 @@ class Record:
     duration_s: float
     started: datetime | None
     facts: dict[str, Any]
-    findings: Findings
+    ledger: Ledger
     trends: Trends | None = None
     pages: EegPages | None = None
     annotations: Sequence[tuple[float, str]] = field(default_factory=tuple)
@@ -45,8 +43,7 @@ def write_report(path: Path, record: Record) -> None:
 
 def report_parts(record: Record) -> Iterator[str]:
     started = record.started.astimezone() if record.started and record.started.tzinfo else record.started
-    unmonitored = record.findings.tally.unmonitored(record.duration_s)
-    report = _Report(record, Course(record.duration_s, started, record.findings.of_kind(), unmonitored))
+    report = _Report(record, Course.of(record.ledger, record.duration_s, started))
     style = "".join((Path(__file__).parents[1] / "static" / name).read_text("utf-8") for name in _STYLES)
     yield (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
@@ -55,7 +52,15 @@ def report_parts(record: Record) -> Iterator[str]:
         '<meta name="generator" content="Ictara report, version 1">'
         f"<title>{report.title}</title><style>{style}</style></head><body>"
     )
-    for section in (report.overview, report.events, report.spikes, report.bursts, report.quality, report.settings):
+    for section in (
+        report.overview,
+        report.events,
+        report.custom,
+        report.spikes,
+        report.bursts,
+        report.quality,
+        report.settings,
+    ):
         yield from section()
     yield "</body></html>\n"
 
@@ -88,10 +93,10 @@ def _badge(review: str) -> _Markup:
 
 class _Report:
     def __init__(self, record: Record, course: Course) -> None:
-        self._record, self._course, self._facts, self._findings = record, course, record.facts, record.findings
+        self._record, self._course, self._facts, self._ledger = record, course, record.facts, record.ledger
         subject = self._facts.get("file", self._facts.get("bed"))
         self.title = escaped(f"EEG report: {subject}" if subject else "EEG report")
-        self._events = self._findings.of_kind("seizure", "marker", "note")
+        self._events = self._ledger.findings("seizure", "marker", "note")
         self._labels: list[str] = self._facts.get("eeg_labels", [])
 
     def overview(self) -> Iterator[str]:
@@ -105,25 +110,23 @@ class _Report:
         )
         if facts.get("complete") is False:
             yield '<p class="notice"><b>The analysis was stopped early.</b> The rest of the file was not read.</p>'
-        if lost := [
-            each for each in facts.get("seizures", ()) if each["alarm_id"] not in self._findings.tally.seizures
-        ]:
+        if lost := [each for each in facts.get("seizures", ()) if each["alarm_id"] not in self._ledger.seizures]:
             onsets = escaped(", ".join(self._when(each["onset_s"]) for each in lost))
             yield (
                 '<p class="notice"><b>events.jsonl is damaged, so this report is incomplete.</b> '
                 f"It lacks seizures that summary.json lists, at {onsets}.</p>"
             )
-        blind_s = sum(last_s - first_s for first_s, last_s in course.unmonitored)
-        watched_s, seizing_s = course.duration_s - blind_s, float(course.seizing_s(np.array([course.duration_s]))[0])
-        reviews = [each.review for each in self._findings.of_kind("seizure")]
+        blind_s, seizing_s = length_s(course.unmonitored), length_s(course.seizing)
+        watched_s, seizing_share = course.duration_s - blind_s, self._ledger.seizing_share(course.duration_s)
+        reviews = [each.review for each in self._ledger.findings("seizure")]
         reviewed = ", ".join(f"{reviews.count(name)} {name}" for name in sorted(set(reviews), reverse=True))
-        share = f"{min(1, seizing_s / watched_s):.1%} of the time monitored" if watched_s > 0 else ""
+        share = "" if seizing_share is None else f"{seizing_share:.1%} of the time monitored"
         tiles = [
             ("Monitored", _length(watched_s), f"of {_length(course.duration_s)}"),
             ("Not monitored", _length(blind_s), f"in {len(course.unmonitored)} spans" * (len(course.unmonitored) > 1)),
             ("Seizures", len(seizures), reviewed),
             ("Time in seizures", _length(seizing_s), share),
-            ("Spikes", self._findings.tally.kinds["spike"], "unreviewed"),
+            ("Spikes", self._ledger.counts["spike"], "unreviewed"),
         ]
         yield f'<div class="tiles">{"".join(f"<p>{a}<b>{b}</b><small>{c}</small></p>" for a, b, c in tiles)}</div>'
         yield "<section><h2>Trends</h2>"
@@ -148,8 +151,8 @@ class _Report:
             )
             for number, each in enumerate(self._events, 1)
         ]
-        headings = ("", "Onset", "Lasted", "What", "Largest at", "Review")
-        yield _table(headings, rows, self._findings.left_out["marker"]) if rows else "<p>None.</p>"
+        headings = ("", "Onset", "Seen for", "What", "Largest at onset", "Review")
+        yield _table(headings, rows, self._ledger.left_out["marker"]) if rows else "<p>None.</p>"
         yield "</section>"
         ranked = sorted(self._events, key=lambda each: (each.kind != "seizure", each.review == "rejected"))
         ranks = {each.id: rank for rank, each in enumerate(ranked)}
@@ -160,14 +163,25 @@ class _Report:
                 yield f'<p class="faint">Only {_MOST_PAGES} events have their EEG drawn.</p></article>'
                 continue
             yield self._eeg(each, each.onset_s - (2 if each.kind == "seizure" else PAGE_S / 2))
-            length_s = self._course.end_of(each) - each.onset_s
-            if each.kind == "seizure" and length_s > 1.5 * PAGE_S and ranks[each.id] < _MOST_SECOND_PAGES:
-                later_s = max(PAGE_S - 2, min((length_s - PAGE_S) / 2, 60))
+            spans = self._ledger.spans(each, self._course.duration_s) if isinstance(each, SeizureFinding) else []
+            seen_s = spans[0][1] - each.onset_s if spans else 0.0
+            if seen_s > 1.5 * PAGE_S and ranks[each.id] < _MOST_SECOND_PAGES:
+                later_s = max(PAGE_S - 2, min((seen_s - PAGE_S) / 2, 60))
                 yield self._eeg(each, each.onset_s + later_s, f"Event {number}, {later_s:.0f} s after its onset")
             yield "</article>"
 
+    def custom(self) -> Iterator[str]:
+        if found := self._ledger.findings("custom"):
+            yield f"<section><h2>Events of added detectors {_badge('unreviewed')}</h2>"
+            rows = [
+                (self._when(each.onset_s), each.title, ", ".join(each.channels), " · ".join(each.reasons))
+                for each in found[:_MOST_ROWS]
+            ]
+            left_out = len(found) - len(rows) + self._ledger.left_out["custom"]
+            yield _table(("Onset", "What", "Channels", "Details"), rows, left_out) + "</section>"
+
     def spikes(self) -> Iterator[str]:
-        clusters, spikes = self._facts.get("spike_clusters") or [], self._findings.of_kind("spike")
+        clusters, spikes = self._facts.get("spike_clusters") or [], self._ledger.findings("spike")
         yield f"<section><h2>Spike clusters {_badge('unreviewed' * bool(clusters))}</h2>"
         is_off = self._facts.get("settings", {}).get("detection", {}).get("spikes") is False
         if not clusters:
@@ -186,22 +200,22 @@ class _Report:
                 yield self._eeg(spike, spike.onset_s - PAGE_S / 2, f"The last spike of cluster {spike.cluster}")
 
     def bursts(self) -> Iterator[str]:
-        if bursts := self._findings.of_kind("paroxysm"):
+        if bursts := self._ledger.findings("paroxysm"):
             yield f"<section><h2>Paroxysmal bursts {_badge('unreviewed')}</h2>"
             yield '<p class="faint">Activity above the baseline. By itself it raises no alert.</p>'
             rows = [(self._when(each.onset_s), ", ".join(each.channels), " ".join(each.reasons)) for each in bursts]
-            yield _table(("Onset", "Channels", "Why"), rows, self._findings.left_out["paroxysm"]) + "</section>"
-            spans = [(each.onset_s - PAGE_S, self._course.end_of(each)) for each in self._course.seizures]
+            yield _table(("Onset", "Channels", "Why"), rows, self._ledger.left_out["paroxysm"]) + "</section>"
+            spans = [(each.onset_s - PAGE_S, self._course.end_of(each)) for each, _ in self._course.seizures]
             apart = [each for each in bursts if not any(first_s <= each.onset_s <= last_s for first_s, last_s in spans)]
             for each in sorted(apart, key=lambda each: -len(each.channels))[:_BURST_PAGES]:
                 yield self._eeg(each, each.onset_s - 3, f"The burst at {self._when(each.onset_s)}")
 
     def quality(self) -> Iterator[str]:
-        technical, spans = self._findings.of_kind("technical"), self._course.unmonitored
+        technical, spans = self._ledger.findings("technical"), self._course.unmonitored
         faults = {label: "had a fault" for each in technical for label in each.channels}
         yield '<section><h2>Electrodes and technical alarms</h2><div class="beside"><div>'
         rows = [(self._when(each.onset_s), self._lasting(each), each.title) for each in technical[:_MOST_ROWS]]
-        left_out = len(technical) - len(rows) + self._findings.left_out["technical"]
+        left_out = len(technical) - len(rows) + self._ledger.left_out["technical"]
         yield _table(("From", "Lasted", "What"), rows, left_out) if rows else "<p>No fault was found.</p>"
         yield "".join(f'<p class="faint">{escaped(note)}</p>' for note in self._facts.get("notes", ()))
         yield f"</div>{electrode_head(self._labels, faults)}</div></section>"
@@ -217,7 +231,8 @@ class _Report:
     def settings(self) -> Iterator[str]:
         removed = ", ".join(f"{cause} {size:g} µV" for cause, size in self._facts.get("removed_uv", {}).items())
         removed = removed or ("nothing" if "removed_uv" in self._facts else "not known")
-        rows = [("Removed (RMS)", removed), ("EEG channels", ", ".join(self._labels))]
+        rows = [("Denoiser", self._facts["denoiser"])] if "denoiser" in self._facts else []
+        rows += [("Removed (RMS)", removed), ("EEG channels", ", ".join(self._labels))]
         for name, table in self._facts.get("settings", {}).items():
             if isinstance(table, dict) and name != "page":
                 given = [f"{key} = {_plain(value)}" for key, value in table.items() if value not in ("", (), [])]
@@ -230,11 +245,18 @@ class _Report:
         return self._course.clock(time_s, form) + elapsed
 
     def _lasting(self, finding: Finding) -> str:
-        return _length(self._course.end_of(finding) - finding.onset_s) + ", not over" * (finding.end_s is None)
+        if not isinstance(finding, SeizureFinding):
+            return _length(self._course.end_of(finding) - finding.onset_s) + ", not over" * (finding.end_s is None)
+        words = [_length(length_s(self._ledger.spans(finding, self._course.duration_s)))]
+        words += ["interrupted"] * finding.interrupted
+        words += ["end unknown" if finding.interrupted else "not over"] * (
+            not finding.end_known and finding.review != "rejected"
+        )
+        return ", ".join(words)
 
     def _particulars(self, finding: Finding) -> str:
         when = [f"Onset {self._when(finding.onset_s)}"]
-        when += [f"lasted {self._lasting(finding)}"] * (finding.kind == "seizure")
+        when += [f"seen for {self._lasting(finding)}"] * (finding.kind == "seizure")
         if finding.alert_s is not None:
             when.append(f"alert {finding.alert_s - finding.onset_s:.0f} s after the onset")
         if finding.confidence is not None:
@@ -242,9 +264,9 @@ class _Report:
         when += [f"video frame {frame} at the {place}" for place, frame in finding.frames.items()]
         lines = [
             " · ".join(when),
-            finding.reasons and f"The detector's reasons at the time: {' '.join(finding.reasons)}",
+            *finding.reasons,
+            *finding.notes,
         ]
-        lines += finding.notes
         return "".join(f"<p>{escaped(each)}</p>" for each in lines if each)
 
     def _eeg(self, finding: Finding, first_s: float, heading: str = "") -> str:

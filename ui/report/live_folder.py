@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...algorithms import InputError
-from ...events import Findings
+from ...events import Ledger
 from ...pipeline import make_folder
 from ...sinks import JOURNAL_NAME, read_journal
 from ...stream import ConditioningSettings
@@ -44,12 +44,12 @@ def report_folder(folder: Path, target: Path | None = None) -> Path:
 
 def _record(folder: Path) -> Record:
     admission, facts = _state(folder / "admission.json"), _state(folder / "summary.json")
-    findings, duration_s = Findings(), max(admission.get("position_s", 0.0), facts.get("duration_s", 0.0))
+    ledger, duration_s = Ledger(), max(admission.get("position_s", 0.0), facts.get("duration_s", 0.0))
     watched_s = admission.get("watched_s", duration_s)
-    for message in read_journal(folder):
-        findings.add(message)
-        duration_s = max(duration_s, message["detected_s"])
-        facts.setdefault("bed", message["bed"])
+    for event in read_journal(folder):
+        ledger.add(event)
+        duration_s = max(duration_s, event.detected_s)
+        facts.setdefault("bed", event.bed)
     unix_s, trends, pages = admission.get("origin_unix_s"), None, None
     started = None if unix_s is None else datetime.fromtimestamp(unix_s, UTC)
     if layout := recorded_layout(folder):
@@ -57,7 +57,7 @@ def _record(folder: Path) -> Record:
         highpass_hz = facts.get("settings", {}).get("conditioning", {}).get("highpass_hz")
         pages = EegPages(layout, recorded_reader(folder, layout), highpass_hz or ConditioningSettings().highpass_hz)
         trends = recorded_trends(folder, layout, duration_s)
-    return Record(duration_s, started, facts, findings.until(watched_s, duration_s), trends, pages)
+    return Record(duration_s, started, facts, ledger.until(watched_s, duration_s), trends, pages)
 
 
 def _state(path: Path) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import { isBlocked, sound } from "./sound.js";
 const RANKS = { none: 0, low: 1, medium: 2, high: 3 };
 const MARKS = { low: "!", medium: "!!", high: "!!!" };
 const STAGES = { possible: "POSSIBLE SEIZURE", confirmed: "SEIZURE", ended: "SEIZURE, NOW OVER" };
+const SIDES = { left: "left", right: "right", both: "both sides" };
 const ESCALATIONS = { unanswered: "unanswered", prolonged: "prolonged", burden: "high burden" };
 const IDLE = {
   starting: ["Starting", "Waiting for EEG. Seizures cannot be seen yet."],
@@ -24,12 +25,23 @@ function byUrgency(alarms) {
   return [...alarms].sort((a, b) => weight(b) - weight(a) || b.onset_s - a.onset_s);
 }
 
+/** It says "over" only of an end that was seen. */
+function stageOf(alarm) {
+  if (alarm.stage === "ended") return alarm.end_known ? STAGES.ended : "SEIZURE, END UNKNOWN";
+  return STAGES[alarm.stage] + (alarm.interrupted ? ", INTERRUPTED" : "");
+}
+
+function place(when, side, channels) {
+  const where = [SIDES[side], channels.slice(0, 3).join(", ")].filter(Boolean).join(" ");
+  return where && `${when} ${where}`;
+}
+
 function seizureBanner([alarm, ...others]) {
+  const lasted = alarm.interrupted ? "seen for" : alarm.end_s == null ? "for" : "lasted";
   const words = [
-    alarm.end_s == null
-      ? `Since ${bed.when(alarm.onset_s)}, for ${lengthText(bed.nowS - alarm.onset_s)}`
-      : `From ${bed.when(alarm.onset_s)}, lasted ${lengthText(alarm.end_s - alarm.onset_s)}`,
-    alarm.channels.slice(0, 3).join(", "),
+    `${alarm.end_s == null ? "Since" : "From"} ${bed.when(alarm.onset_s)}, ${lasted} ${lengthText(alarm.duration_s)}`,
+    place("onset", alarm.side, alarm.channels),
+    alarm.later_side !== alarm.side && place("later", alarm.later_side, alarm.later_channels),
     ...alarm.escalations.filter((reason) => reason !== "unanswered" || !alarm.acknowledged).map((reason) => ESCALATIONS[reason]),
     alarm.acknowledged && "✓ acknowledged",
     others.some((each) => each.end_s == null) && "ANOTHER IS GOING ON",
@@ -38,7 +50,7 @@ function seizureBanner([alarm, ...others]) {
   ];
   return {
     look: `${alarm.priority} ${alarm.acknowledged ? "answered" : "unanswered"}`,
-    headline: `${MARKS[alarm.priority]} ${STAGES[alarm.stage]}`,
+    headline: `${MARKS[alarm.priority]} ${stageOf(alarm)}`,
     since: words.filter(Boolean).join(" · "),
     asks: !alarm.acknowledged,
   };

@@ -29,7 +29,8 @@ export function step(direction, test = isListed) {
 
 function detail(finding) {
   const facts = [
-    finding.channels.length > 0 && `Channels: ${finding.channels.join(", ")}`,
+    finding.channels.length > 0 && `Channels${finding.kind === "seizure" ? " at onset" : ""}: ${finding.channels.join(", ")}`,
+    finding.later_channels?.length > 0 && `Channels later: ${finding.later_channels.join(", ")}`,
     finding.alert_s != null && `Alert at ${bed.clock(finding.alert_s)}, confidence ${finding.confidence.toFixed(2)}`,
     ...Object.entries(finding.frames).map(([place, frame]) => `Video frame ${frame} at the ${place}`),
   ];
@@ -43,11 +44,16 @@ function detail(finding) {
     actions);
 }
 
+function lasting(finding) {
+  if (finding.end_s == null) return finding.interrupted ? "interrupted, no end seen" : ["seizure", "technical"].includes(finding.kind) && "going on";
+  const length = lengthText(finding.duration_s ?? finding.end_s - finding.onset_s);
+  return finding.interrupted ? `seen for ${length}, ${finding.end_known ? "interrupted" : "end unknown"}` : length;
+}
+
 function entry(finding, isOpen) {
-  const lasts = finding.end_s != null ? lengthText(finding.end_s - finding.onset_s) : ["seizure", "technical"].includes(finding.kind) && "going on";
   const head = button(element("b", finding.title), () => choose(finding), `entry.${finding.kind}.${finding.review}`);
   if (finding.review) head.append(element(`span.badge.${finding.review}`, REVIEWS[finding.review]));
-  head.append(element("span.faint", [bed.when(finding.onset_s), lasts].filter(Boolean).join(" · ")));
+  head.append(element("span.faint", [bed.when(finding.onset_s), lasting(finding)].filter(Boolean).join(" · ")));
   head.dataset.role = "entry";
   const item = element(isOpen ? "li.chosen" : "li", head, isOpen && detail(finding));
   item.dataset.id = finding.id;

@@ -1,27 +1,11 @@
-"""Events as the versioned JSON that the journal, LSL and MQTT all carry."""
+"""From recording time to the LSL clock and the calendar."""
 
 import bisect
-import json
 from datetime import UTC, datetime
-from typing import Any, TypeAlias
+from typing import Any
 
 from .kinds import Event
 
-MESSAGE_VERSION = 1
-Message: TypeAlias = dict[str, Any]
-_TIMES = ("onset_s", "detected_s")
-_ENVELOPE = (
-    "version",
-    "id",
-    "kind",
-    "bed",
-    "channels",
-    *_TIMES,
-    "onset_lsl_s",
-    "detected_lsl_s",
-    "onset_utc",
-    "detected_utc",
-)
 # Anchors are kept only where the straight line from the last one is off by more than this.
 _ANCHOR_ERROR_S = 0.004
 _MOST_ANCHORS = 20_000
@@ -56,29 +40,10 @@ class ClockMap:
         lsl_s, unix_s = self._offsets_s[max(0, bisect.bisect_right(self._times_s, time_s) - 1)]
         return None if lsl_s is None else time_s + lsl_s, time_s + unix_s
 
-
-def message_of(event: Event, bed: str, clocks: ClockMap) -> Message:
-    message: Message = {"version": MESSAGE_VERSION, "id": event.id, "kind": event.kind, "bed": bed}
-    for name, time_s in (("onset", event.onset_s), ("detected", event.detected_s)):
-        lsl_s, unix_s = clocks.times(time_s)
-        message[f"{name}_s"] = round(time_s, 4)
-        message[f"{name}_lsl_s"] = None if lsl_s is None else round(lsl_s, 4)
-        message[f"{name}_utc"] = None if unix_s is None else utc_text(unix_s)
-    details = {key: round(value, 4) if isinstance(value, float) else value for key, value in event.details.items()}
-    return message | {"channels": list(event.channels)} | details
-
-
-def event_of(message: Message) -> Event:
-    details = {key: value for key, value in message.items() if key not in _ENVELOPE}
-    onset_s, detected_s = (float(message[key]) for key in _TIMES)
-    return Event(message["kind"], onset_s, detected_s, tuple(message["channels"]), details, message["id"])
-
-
-def encoded(message: Message) -> str:
-    """One line of ASCII, whatever the text in it."""
-    return json.dumps(message, allow_nan=False)
-
-
-def number_of(message: Message) -> int:
-    """An event's place among those of its admission, from 1."""
-    return int(message["id"].rpartition("-")[2])
+    def stamps(self, event: Event) -> dict[str, Any]:
+        """An event's clock times, by the names of its fields."""
+        stamps = {}
+        for name, time_s in (("onset", event.onset_s), ("detected", event.detected_s)):
+            lsl_s, unix_s = self.times(time_s)
+            stamps |= {f"{name}_lsl_s": lsl_s, f"{name}_utc": None if unix_s is None else utc_text(unix_s)}
+        return stamps

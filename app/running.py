@@ -1,10 +1,35 @@
-"""Running a coroutine until another thread or a signal asks it to stop."""
+"""Running a bed or a ward until another thread or a signal asks it to stop."""
 
 import asyncio
 import contextlib
 import sys
 import threading
 from collections.abc import Awaitable, Callable
+from pathlib import Path
+
+from ..pipeline import Settings
+from ..sinks import Sink
+
+
+async def monitor_until(
+    stopping: asyncio.Event,
+    settings: Settings,
+    out: Path | None,
+    sink: Sink,
+    on_serving: Callable[[str], object],
+    *,
+    admit: bool = False,
+) -> None:
+    """A bed as every command runs it: with its page, unless the settings turn that off."""
+    from ..pipeline import monitor
+
+    sinks = [sink]
+    if settings.page.enabled:
+        from ..ui import Page
+
+        sinks.append(Page(on_serving))
+    async with monitor(out=out, settings=settings, sinks=sinks, admit=admit):
+        await stopping.wait()
 
 
 def run_until(flag: threading.Event, work: Callable[[asyncio.Event], Awaitable[None]]) -> None:

@@ -1,0 +1,138 @@
+"""The heartbeat's keys, and the part of it that shows alarms."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NotRequired, TypedDict
+
+from .coverage import BLINDING_CONDITIONS, length_s
+from .kinds import Amount, Count, Priority, Seconds, Side
+from .ledger import Ledger
+
+PRIORITIES = ("none", "low", "medium", "high")
+# EEG that has not come out of the engine for this long is missing.
+NO_EEG_S = 2.4
+_STAGES = {"possible": "Possible seizure", "confirmed": "Seizure"}
+# With any of these, a seizure could pass unseen or unheard.
+_URGENT_CONDITIONS = frozenset({*BLINDING_CONDITIONS, "no_eeg", "behind", "broker", "bed_name"})
+
+
+class _AlarmEntry(TypedDict):
+    alarm_id: str
+    priority: Priority
+    onset_s: Seconds
+    channels: list[str]
+    acknowledged: bool
+
+
+class SeizureEntry(_AlarmEntry):
+    """It is listed until it has both an end and an answer. `side` and `channels` are those of the onset."""
+
+    stage: Literal["possible", "confirmed", "ended"]
+    end_s: float | None
+    review: Literal["unreviewed", "confirmed", "rejected"]
+    escalations: list[str]
+    duration_s: NotRequired[Seconds]
+    end_known: NotRequired[bool]
+    interrupted: NotRequired[bool]
+    side: NotRequired[Side | None]
+    later_side: NotRequired[Side | None]
+    later_channels: NotRequired[list[str]]
+
+
+class TechnicalEntry(_AlarmEntry):
+    condition: str
+    message: str
+
+
+class ClusterEntry(TypedDict):
+    cluster: Count
+    channels: list[str]
+    per_minute: Amount
+
+
+class ComponentEntry(TypedDict):
+    number: Count
+    verdict: Literal["epileptic", "background", "muscle", "eye"]
+    reason: str
+
+
+class CleaningEntry(TypedDict):
+    denoiser: str
+    state: Literal["cleaning", "uncleaned"]
+    delay_s: Seconds
+    removed_uv: dict[str, Amount]
+    components: list[ComponentEntry]
+
+
+class _Sender(TypedDict):
+    version: Literal[1]
+    bed: str
+    instance: str
+
+
+class Status(_Sender):
+    """A running bed. Only `monitoring`, in a message under a few seconds old, means that the patient is watched."""
+
+    state: Literal["starting", "monitoring", "not_monitoring", "no_patient"]
+    admission: str
+    utc: str
+    time_s: Seconds
+    samples_processed: Count
+    backlog_s: float
+    dropped_s: Seconds
+    clock_steps: Count
+    priority: Literal["none", "low", "medium", "high"]
+    sounding: Literal["none", "low", "medium", "high"]
+    paused_for_s: Seconds
+    burden: Amount
+    seizure_alarms: list[SeizureEntry]
+    technical_alarms: list[TechnicalEntry]
+    electrodes: NotRequired[dict[str, Literal["missing", "railed", "flat", "loose", "mains", "bridged"]]]
+    spikes: NotRequired[list[ClusterEntry]]
+    cleaning: NotRequired[CleaningEntry]
+
+
+class Offline(_Sender):
+    """The process has stopped, or the broker has lost it and sent its will."""
+
+    state: Literal["offline"]
+    reason: Literal["lost", "stopped"]
+
+
+def condition_priority(name: str) -> Priority:
+    return "medium" if name in _URGENT_CONDITIONS else "low"
+
+
+def seizure_words(entry: Mapping[str, Any]) -> str:
+    """A headline for an entry of `seizure_alarms`. It says "over" only of an end that was seen."""
+    if entry["stage"] == "ended":
+        return "Seizure, now over" if entry.get("end_known", True) else "Seizure, end unknown"
+    return _STAGES[entry["stage"]] + ", interrupted" * bool(entry.get("interrupted"))
+
+
+def alarm_status(ledger: Ledger, now_s: float, watched_s: float, burden: float) -> dict[str, Any]:
+    seizures = [
+        {"alarm_id": each.id, "stage": each.stage if each.end_s is None else "ended", "priority": each.priority}
+        | {"onset_s": each.onset_s, "end_s": each.end_s, "end_known": each.end_known}
+        | {"duration_s": round(length_s(ledger.spans(each, watched_s)), 3)}
+        | {"interrupted": each.interrupted or (each.end_s is None and now_s - watched_s > NO_EEG_S)}
+        | {"channels": each.channels.copy(), "side": each.side or None}
+        | {"later_channels": each.later_channels.copy(), "later_side": each.later_side or None}
+        | {"acknowledged": each.acknowledged, "review": each.review, "escalations": each.escalations.copy()}
+        for each in ledger.seizures.values()
+        if each.end_s is None or not each.acknowledged
+    ]
+    technical = [
+        {"alarm_id": each.id, "condition": name, "priority": condition_priority(name), "onset_s": each.onset_s}
+        | {"message": each.finding.title, "channels": each.finding.channels.copy(), "acknowledged": each.acknowledged}
+        for name, each in ledger.conditions.items()
+    ]
+    unanswered = [each["priority"] for each in seizures + technical if not each["acknowledged"]]
+    paused_s = max(0.0, (ledger.paused_until_s or 0) - now_s)
+    return {
+        "priority": max((each["priority"] for each in seizures + technical), key=PRIORITIES.index, default="none"),
+        "sounding": "none" if paused_s else max(unanswered, key=PRIORITIES.index, default="none"),
+        "paused_for_s": round(paused_s, 1),
+        "burden": round(burden, 4),
+        "seizure_alarms": seizures,
+        "technical_alarms": technical,
+    }

@@ -1,0 +1,68 @@
+"""What a ledger adds up to: summary.json, and the seizures as a SzCORE table."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from .coverage import length_s
+from .ledger import Ledger
+
+_SUMMARY_VERSION = 1
+_COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
+
+
+class Row(NamedTuple):
+    onset_s: float
+    end_s: float
+    confidence: float | None = None
+    channels: Sequence[str] = ()
+
+
+def seizure_rows(ledger: Ledger, duration_s: float) -> list[Row]:
+    """A row for each span in which a standing seizure was seen, with the channels of its onset."""
+    return [
+        Row(*span, each.confidence, each.channels)
+        for each in ledger.standing_seizures
+        for span in ledger.spans(each, duration_s) or [(each.onset_s, each.onset_s)]
+    ]
+
+
+def szcore_table(seizures: Iterable[Row], duration_s: float, started: datetime | None) -> str:
+    """Seizures only, as the format asks; one row of background if there is none."""
+    common = ("n/a" if started is None else f"{started:%Y-%m-%d %H:%M:%S}", f"{duration_s:.2f}")
+    rows = []
+    for each in sorted(seizures, key=lambda each: each.onset_s):
+        lasted_s = min(duration_s, each.end_s) - each.onset_s
+        confidence = "n/a" if each.confidence is None else f"{each.confidence:.2f}"
+        rows.append((f"{each.onset_s:.2f}", f"{lasted_s:.2f}", "sz", confidence, _channel_cell(each.channels), *common))
+    background = ("0.00", f"{duration_s:.2f}", "bckg", "n/a", "n/a", *common)
+    return "".join("\t".join(row) + "\n" for row in (_COLUMNS, *(rows or [background])))
+
+
+def _channel_cell(labels: Iterable[str]) -> str:
+    """Labels must not end the cell, split the list, or start a formula in a spreadsheet."""
+    cell = ",".join("".join("_" if c in ',"' or not c.isprintable() else c for c in label) for label in labels)
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell or "n/a"
+
+
+def summary_of(ledger: Ledger, duration_s: float, started: datetime | None) -> dict[str, Any]:
+    spans = ledger.coverage.unmonitored(duration_s)
+    seizures = [
+        {"alarm_id": each.id, "onset_s": each.onset_s, "end_s": each.end_s, "confidence": each.confidence}
+        | {"channels": each.channels, "stage": each.stage, "review": each.review}
+        | {"duration_s": round(length_s(ledger.spans(each, duration_s)), 3)}
+        | {"end_known": each.end_known, "interrupted": each.interrupted, "side": each.side or None}
+        | {"later_side": each.later_side or None, "later_channels": each.later_channels}
+        for each in ledger.seizures.values()
+    ]
+    return {
+        "version": _SUMMARY_VERSION,
+        "notice": "Research software, not a medical device. Findings are unreviewed unless marked otherwise.",
+        "started": started and started.isoformat(),
+        "duration_s": round(duration_s, 3),
+        "monitored_s": round(duration_s - length_s(spans), 3),
+        "unmonitored_s": round(length_s(spans), 3),
+        "unmonitored": spans,
+        "seizures": seizures,
+        "events": dict(ledger.counts),
+    }

@@ -1,0 +1,271 @@
+"""The chain of stages behind every Engine, analysis and bed. It counts time in samples, and knows no clock."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..algorithms import Floats
+from ..detectors import Detector, RawSecond, Second
+from ..detectors.quality import QualityDetector
+from ..detectors.seizure import STEP_S, Learner, Segment, SeizureDetector
+from ..detectors.spikes import SpikeDetector
+from ..events import BRIDGED_S, Event, FitMissed, Spike, condition, gap
+from ..stream import Blocks, Chunk, Cleaned, Components, Layout
+from ..stream.cleaning import Cleaner, Decimator, joined_runs
+from .guards import GuardedDenoiser, GuardedDetector, abandoned
+from .settings import Settings
+from .stages import Stages
+from .standing import Standing
+
+_MOST_BREAKS = 3
+_LIST_CLUSTERS_S = 10.0
+_SHREDDED = "So much EEG is lost that seizures cannot be seen. Check the amplifier's link and this machine's load."
+
+
+@dataclass
+class Progress:
+    """What some input brought about. No later event will have a `detected_s` before `decided_s`.
+
+    `segments` has the EEG of the built-in detector's seizures, by their onsets.
+    """
+
+    cleaned: list[Cleaned] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    segments: dict[float, Segment] = field(default_factory=dict)
+    decided_s: float = 0.0
+
+
+class Chain:
+    """Cleans and watches one recording. Any chunking of the same samples gives the same results.
+
+    A live bed gives a `fitter` for the components, and `patience_s` for each call to a stage of someone's own.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        settings: Settings | None = None,
+        stages: Stages | None = None,
+        *,
+        fitter: Executor | None = None,
+        learner: Learner | None = None,
+        patience_s: float | None = None,
+    ) -> None:
+        settings, stages = settings or Settings(), stages or Stages()
+        self.layout, self._settings, self._eeg_rows = layout, settings, layout.eeg_rows
+        self._labels = labels = tuple(layout.eeg_labels)
+        rate_hz, cleaning = layout.rate_hz, settings.cleaning
+        own = None if stages.denoiser is None else GuardedDenoiser(stages.denoiser, cleaning.delay == "low", patience_s)
+        self._denoiser_name = type(stages.denoiser).__name__ if own else cleaning.denoiser
+        self.cleaner = Cleaner(labels, rate_hz, cleaning, settings.conditioning, executor=fitter, denoiser=own)
+        self._decimator = Decimator(2 * len(labels), rate_hz)
+        self._quality = QualityDetector(settings.conditioning.mains_hz)
+        self.seizures, self.spikes = SeizureDetector(settings.detection, learner), SpikeDetector()
+        self._own = [GuardedDetector(each, name, patience_s) for name, each in _named(stages.detectors).items()]
+        self._detectors: list[Detector] = [self.seizures, *[self.spikes] * settings.detection.spikes, *self._own]
+        self._quality.reset(labels, rate_hz)
+        for detector in (self.seizures, self.spikes, *self._own):
+            detector.reset(labels, self._decimator.rate_hz)
+        self._step = round(STEP_S * self._decimator.rate_hz) * self._decimator.factor
+        self._raw_seconds, self._clean_seconds = (
+            Blocks(signals * len(labels), self._step, round(BRIDGED_S * rate_hz)) for signals in (1, 2)
+        )
+        # For each second that is still in the cleaner: its raw EEG, its readable channels and its components.
+        self._judged: deque[tuple[Floats, list[int], Components]] = deque()
+        self._removed: Counter[str] = Counter()
+        self._missed_fits, self._listed_s, self._uncleaned = 0, -np.inf, None
+        self.next_sample: int | None = None
+        self.samples = self._breaks = 0
+        self._broken_since_s: float | None = None
+        self._standing, self._inherited = Standing(), []
+        self.report: dict[str, Any] = {}
+        self.spike_clusters: list[dict[str, Any]] = []
+
+    @property
+    def now_s(self) -> float:
+        return (self.next_sample or 0) / self.layout.rate_hz
+
+    @property
+    def delay_s(self) -> float:
+        return self.cleaner.delay_samples / self.layout.rate_hz
+
+    def carry_on(self, standing: Standing) -> None:
+        """Before the first chunk. Only the built-in detector takes up a seizure that was open."""
+        self._standing = standing
+        if standing.watched_s is not None:
+            self.next_sample = round(standing.watched_s * self.layout.rate_hz)
+        for (detector, _), alert in standing.alerts.items():
+            if detector:
+                self._inherited.append(abandoned(alert, self.now_s, self.now_s))
+            else:
+                self.seizures.tracker.resume(alert, self.now_s)
+
+    def process(self, chunk: Chunk) -> Progress:
+        """`chunk` has a row for each of the layout's channels; the cleaned signals have the EEG's only."""
+        progress, eeg, self._inherited = Progress(events=self._inherited), chunk, []
+        if len(self._eeg_rows) != len(self.layout.channels):
+            eeg = replace(chunk, data=chunk.data[self._eeg_rows])
+        if chunk.samples and self.next_sample is not None and chunk.start != self.next_sample:
+            self._take(self.cleaner.flush(), progress, self.now_s)
+            resumed_s, missing = chunk.start / self.layout.rate_hz, chunk.start - self.next_sample
+            if missing > 0:
+                progress.events += [gap(self.now_s, resumed_s, missing), *self._judge_gaps(resumed_s)]
+        # A second's faults decide how the next is cleaned, so no piece may span two.
+        done, samples = 0, eeg.samples
+        while done < samples:
+            size = min(samples - done, self._raw_seconds.room(eeg.start + done))
+            piece, done = eeg if size == samples else eeg.part(done, done + size), done + size
+            self.next_sample, self.samples = piece.start + size, self.samples + size
+            cleaned, second = self.cleaner.process(piece), self._raw_seconds.push(piece.data, piece.start)
+            problems = self._judge_signal(second) if second else []
+            self._take(cleaned, progress)
+            progress.events += problems
+        return self._completed(progress)
+
+    def flush(self) -> Progress:
+        """Give out the samples still held, as when the amplifier has gone."""
+        return self._completed(self._flushed())
+
+    def stop(self) -> Progress:
+        """The program stops, but the seizure may not: it stays open, and its EEG so far is given out."""
+        return self._closed(self._own, keeps_open=True)
+
+    def finish(self) -> Progress:
+        """The recording is over: flush, and close what is still open."""
+        return self._closed(self._detectors, keeps_open=False)
+
+    def dismiss_seizure(self) -> Progress:
+        return self._completed(Progress(events=self.seizures.dismiss(self.now_s)))
+
+    def state(self) -> dict[str, Any]:
+        own = {each.name: each.state() for each in self._own}
+        return self.seizures.state() | {"spikes": self.spikes.state()} | ({"detectors": own} if own else {})
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.seizures.restore(state)
+        self.spikes.restore(state["spikes"])
+        for each in self._own:
+            each.restore(dict(state.get("detectors", {})).get(each.name))
+
+    def facts(self) -> dict[str, Any]:
+        """What the summary says about the signal and its cleaning."""
+        return {
+            "rate_hz": self.layout.rate_hz,
+            "eeg_labels": list(self._labels),
+            "samples": self.samples,
+            "notes": list(self.layout.notes),
+            "denoiser": self._denoiser_name,
+            "delay_s": round(self.delay_s, 3),
+            "removed_uv": self._removed_uv(self.cleaner.removed_energy, self.samples),
+            "spike_clusters": self.spike_clusters,
+            "settings": asdict(self._settings) | {"mqtt": {}},
+        }
+
+    def _flushed(self) -> Progress:
+        progress = Progress()
+        self._take(self.cleaner.flush(), progress, self.now_s)
+        return progress
+
+    def _closed(self, detectors: Sequence[Detector], *, keeps_open: bool) -> Progress:
+        progress, self._listed_s = self._flushed(), -np.inf
+        progress.events += [event for each in detectors for event in each.finish(self.now_s)]
+        if keeps_open and (onset_s := self.seizures.tracker.onset_s) is not None:
+            self.seizures.keep_segment(onset_s, self.now_s)
+        return self._completed(progress)
+
+    def _completed(self, progress: Progress) -> Progress:
+        progress.segments, self.seizures.segments = self.seizures.segments, {}
+        progress.cleaned = joined_runs(progress.cleaned)
+        progress.events = [news for event in progress.events if (news := self._standing.news(event))]
+        progress.decided_s = self._standing.watched_s = now_s = self.now_s
+        if now_s - self._listed_s > _LIST_CLUSTERS_S or Spike in map(type, progress.events):
+            self.spike_clusters, self._listed_s = self.spikes.clusters(), now_s
+        return progress
+
+    def _take(self, cleaned: list[Cleaned], progress: Progress, flushed_s: float = np.inf) -> None:
+        progress.cleaned += cleaned
+        for each in cleaned:
+            both, start = np.concatenate([each.clean.data, each.conditioned.data]), each.clean.start
+            while both.size:
+                room = self._clean_seconds.room(start)
+                second, both, start = self._clean_seconds.push(both[:, :room], start), both[:, room:], start + room
+                if second:
+                    progress.events += self._detect(second, flushed_s)
+
+    def _detect(self, block: Chunk, flushed_s: float) -> list[Event]:
+        blocks, events, channels = self._clean_seconds, [], len(self._labels)
+        both = np.ascontiguousarray(self._decimator.process(block.data), np.float32)
+        end_s = block.stop / self.layout.rate_hz
+        detected_s = min(flushed_s, end_s + self.delay_s)
+        if not blocks.is_fresh:
+            if self._breaks or "gaps" in self._standing.conditions:
+                events.append(condition("gaps", "", detected_s))
+            self._broken_since_s, self._breaks = None, 0
+        raw, rows, components = self._judged.popleft()
+        signals = both[:channels], both[channels:].copy(), self._labels, self._decimator.rate_hz
+        second = Second(raw, end_s, detected_s, *signals, rows, components, blocks.is_fresh, blocks.is_whole)
+        for detector in self._detectors:
+            events += detector.process(second)
+            if self.seizures.tracker.is_seizing != second.is_seizing:
+                second = replace(second, is_seizing=not second.is_seizing)
+        return events
+
+    def _judge_gaps(self, resumed_s: float) -> list[Event]:
+        """Gaps that come faster than epochs leave nothing to search, though samples keep coming."""
+        if resumed_s - self.now_s <= BRIDGED_S:
+            return []
+        self._broken_since_s = self.now_s if self._broken_since_s is None else self._broken_since_s
+        self._breaks += 1
+        return [condition("gaps", _SHREDDED, resumed_s, since_s=self._broken_since_s)] * (self._breaks == _MOST_BREAKS)
+
+    def _judge_signal(self, second: Chunk) -> list[Event]:
+        quality, cleaner, now_s = self._quality, self.cleaner, self.now_s
+        events = quality.process(RawSecond(second.data, now_s, now_s))
+        cleaner.exclude(quality.faulty_rows)
+        self._judged.append((second.data, quality.readable_rows if quality.has_signal else [], cleaner.components))
+        since_s = max(0.0, now_s - self._step / self.layout.rate_hz)
+        if cleaner.failure != self._uncleaned:
+            problem = cleaner.failure and f"EEG passes through uncleaned, since {cleaner.failure}"
+            events.append(condition("uncleaned", problem, now_s, since_s=since_s))
+        if cleaner.missed_fits > self._missed_fits:
+            events.append(FitMissed(since_s, now_s, cleaner.missed_fits - self._missed_fits))
+        self._uncleaned, self._missed_fits = cleaner.failure, cleaner.missed_fits
+        self._refresh_report()
+        return events
+
+    def _refresh_report(self) -> None:
+        cleaner, before = self.cleaner, self._removed
+        self._removed = Counter(cleaner.removed_energy)
+        components = zip(cleaner.components.numbers, cleaner.components.verdicts, strict=True)
+        self.report = {
+            "electrodes": self._quality.faults_by_label,
+            "spikes": [
+                {key: each[key] for key in ("cluster", "channels", "per_minute")} for each in self.spike_clusters
+            ],
+            "cleaning": {
+                "denoiser": self._denoiser_name,
+                "state": "uncleaned" if cleaner.failure else "cleaning",
+                "delay_s": round(self.delay_s, 3),
+                "removed_uv": self._removed_uv(self._removed - before, self._step),
+                "components": [{"number": n, "verdict": each.kind, "reason": each.reason} for n, each in components],
+            },
+        }
+
+    def _removed_uv(self, energy: Counter[str], samples: int) -> dict[str, float]:
+        """Root mean square over all EEG channels, by cause."""
+        values = max(1, samples) * len(self._labels)
+        return {cause: round(math.sqrt(max(0.0, total) / values), 2) for cause, total in sorted(energy.items())}
+
+
+def _named(detectors: Sequence[Detector]) -> dict[str, Detector]:
+    """By their classes, with a number from the second of a class on."""
+    names = [type(each).__name__ for each in detectors]
+    counts = (names[: at + 1].count(name) for at, name in enumerate(names))
+    return {
+        f"{name}{f'_{count}' * (count > 1)}": each for name, count, each in zip(names, counts, detectors, strict=True)
+    }

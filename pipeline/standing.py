@@ -1,0 +1,39 @@
+"""What is still open in the EEG that has been searched: seizures, technical conditions and unseen time."""
+
+from dataclasses import dataclass, field, replace
+
+from ..events import Coverage, Event, SeizureAlert, SeizureEnd, TechnicalAlarm, TechnicalCleared, seizure_key
+
+# No detector dates an onset further back than this.
+_LONGEST_LOOK_BACK_S = 600.0
+
+
+@dataclass
+class Standing:
+    """What is still open. A bed hands it from one chain to the next, across a restart or a change of channels."""
+
+    watched_s: float | None = None
+    alerts: dict[tuple[str, float], Event] = field(default_factory=dict)
+    conditions: dict[str, TechnicalAlarm] = field(default_factory=dict)
+    coverage: Coverage = field(default_factory=Coverage)
+
+    def news(self, event: Event) -> Event | None:
+        """The event as it is to be told; None for a condition that has not changed."""
+        if isinstance(event, TechnicalAlarm):
+            standing = self.conditions.get(event.condition)
+            self.conditions[event.condition] = replace(event, onset_s=standing.onset_s) if standing else event
+            if standing and standing.message == event.message:
+                return None
+        elif isinstance(event, TechnicalCleared):
+            if (standing := self.conditions.pop(event.condition, None)) is None:
+                return None
+            event = replace(event, onset_s=min(standing.onset_s, event.detected_s))
+        elif isinstance(event, SeizureAlert):
+            if self.alerts.setdefault(seizure_key(event), event) is not event:
+                return None
+        elif isinstance(event, SeizureEnd):
+            return self.alerts.pop(seizure_key(event), None) and self.coverage.measured(event)
+        if not self.alerts:
+            self.coverage.forget_before(event.detected_s - _LONGEST_LOOK_BACK_S)
+        self.coverage.add(event)
+        return event

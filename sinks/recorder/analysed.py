@@ -1,0 +1,40 @@
+"""An analysed recording's clean and epileptic EEG, as one EDF+ file each."""
+
+from pathlib import Path
+
+from ...events import Event, Gap, SeizureEnd
+from ...stream import Cleaned
+from ...stream.files import Recording
+from ...stream.files.edf import SpooledEdf
+from ..sink import InlineSink
+
+ANALYSED_NAMES = ("clean.edf", "epileptic.edf")
+
+
+class AnalysedEdfs(InlineSink):
+    """The files leave the gaps out, so that they match the recording sample for sample."""
+
+    def __init__(self, folder: Path, recording: Recording) -> None:
+        self._recording, layout = recording, recording.layout.eeg_only
+        self._clean, self._epileptic = (SpooledEdf(folder / name, layout, recording.started) for name in ANALYSED_NAMES)
+
+    def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
+        self._clean.write(cleaned.clean.data)
+        self._epileptic.write(cleaned.epileptic.data)
+
+    def event(self, event: Event) -> None:
+        if isinstance(event, Gap):
+            self._annotate(event.onset_s, event.onset_s, f"Gap of {event.duration_s:g} s")
+        elif isinstance(event, SeizureEnd):
+            self._annotate(event.onset_s, event.end_s, "Possible seizure (unreviewed)")
+
+    def close(self) -> None:
+        try:
+            self._clean.close()
+        finally:
+            self._epileptic.close()
+
+    def _annotate(self, first_s: float, last_s: float, text: str) -> None:
+        first_s, last_s = self._recording.stored_s(first_s), self._recording.stored_s(last_s)
+        for file in (self._clean, self._epileptic):
+            file.annotate(first_s, last_s - first_s, text)

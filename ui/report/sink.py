@@ -1,0 +1,46 @@
+"""The report, as a sink."""
+
+from typing import Any
+
+from ...algorithms import InputError
+from ...pipeline import Analysis
+from ...pipeline.live import Bed
+from ...sinks import InlineSink
+from ...sinks.recorder import ANALYSED_NAMES
+from ...stream import Cleaned
+from ..figures import Trends, file_pages
+from .document import REPORT_NAME, Record, write_report
+from .live_folder import report_folder
+
+
+class Report(InlineSink):
+    """Writes `report.html` into the results' folder when `analyze` or `monitor` ends.
+
+    `name` heads the report of a file, in place of the file's own name.
+    """
+
+    def __init__(self, name: str = "") -> None:
+        self._name, self._trends = name, None
+        self._run: Analysis | Bed | None = None
+
+    def attach(self, run: Any) -> None:
+        if isinstance(run, Analysis) and run.folder is None:
+            raise InputError("A Report needs a folder to be written to. Give `analyze` one as `out`.")
+        self._run, self._trends = run, Trends(run.recording.layout.eeg_only) if isinstance(run, Analysis) else None
+
+    def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
+        if self._trends:
+            self._trends.add(cleaned.clean)
+
+    def close(self) -> None:
+        run = self._run
+        if isinstance(run, Analysis) and run.folder and run.summary:
+            recording, facts = run.recording, run.summary | {"file": self._name or run.name}
+            pages = file_pages(recording, run.folder / ANALYSED_NAMES[0], run.settings.conditioning.highpass_hz)
+            annotations = [(each.onset_s, each.text) for each in recording.annotations]
+            about = run.logbook.ledger, self._trends, pages, annotations
+            write_report(
+                run.folder / REPORT_NAME, Record(run.logbook.alarms.watched_s, recording.started, facts, *about)
+            )
+        elif isinstance(run, Bed) and run.has_begun:
+            report_folder(run.folder.path)
