@@ -20,7 +20,7 @@ RANGES = [(-500, 500)] * 2
 CHILD = """
 import os, resource, signal, sys
 import numpy as np
-from ictara.sinks._edf import EdfWriter
+from ictara.stream.files.edf.writer import EdfWriter
 from ictara.stream import Channel, Layout
 writer = EdfWriter(sys.argv[1], Layout((Channel("C3"), Channel("C4")), 256), ranges=[(-500, 500)] * 2)
 """

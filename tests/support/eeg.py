@@ -5,9 +5,8 @@ import functools
 import numpy as np
 
 from ictara.evaluation import TEN_TWENTY, Scenario, Seizure, simulate
-from ictara.pipeline import Settings, updated
-from ictara.pipeline.engine import Engine
-from ictara.stream import Channel, Chunk, Layout
+from ictara.pipeline import Engine, Settings
+from ictara.stream import Channel, Layout
 
 
 @functools.cache
@@ -26,11 +25,10 @@ def layout_of(labels=TEN_TWENTY, rate_hz=256):
 
 def run_engine(chunks, layout=None, **changes):
     """The events and the clean signal. `chunks` may be one array."""
-    engine = Engine(layout or layout_of(), updated(Settings(), changes))
-    chunks = [Chunk(chunks.astype(np.float32))] if isinstance(chunks, np.ndarray) else chunks
-    outputs = [*map(engine.process, chunks), engine.finish()]
-    clean = np.hstack([each.clean.data for output in outputs for each in output.cleaned])
-    return [event for output in outputs for event in output.events], clean
+    layout = layout or layout_of()
+    engine = Engine(layout.labels, layout.rate_hz, settings=Settings(**changes))
+    outputs = [*map(engine.process, [chunks] if isinstance(chunks, np.ndarray) else chunks), engine.finish()]
+    return [event for output in outputs for event in output.events], np.hstack([output.clean for output in outputs])
 
 
 def of_kind(events, kind):

@@ -13,9 +13,9 @@ import numpy as np
 import pylsl
 
 from ictara.evaluation import TEN_TWENTY
-from ictara.pipeline import Settings, updated
+from ictara.pipeline import Settings, gather, updated
 from ictara.pipeline.live import Bed
-from ictara.sinks import Sink
+from ictara.sinks import InlineSink
 
 RATE_HZ = 256
 
@@ -89,7 +89,7 @@ class Amplifier:
         self.outlet = None
 
 
-class Witness(Sink):
+class Witness(InlineSink):
     def __init__(self):
         self.events, self.statuses, self.raws, self.cleans = [], [], [], []
 
@@ -99,8 +99,8 @@ class Witness(Sink):
     def cleaned(self, cleaned, unix_s):
         self.cleans.append(cleaned.clean)
 
-    def event(self, message):
-        self.events.append(message)
+    def event(self, event):
+        self.events.append(event.to_dict())
 
     def status(self, status):
         self.statuses.append(status)
@@ -125,10 +125,11 @@ class Witness(Sink):
 class RunningBed(Witness):
     """A bed on a thread of its own, so that a test can play the amplifier in plain steps."""
 
-    def __init__(self, stream, out=None, sinks=(), admit=False, clocks=None, **changes):
+    def __init__(self, stream, out=None, sinks=(), admit=False, clocks=None, denoiser=None, detectors=(), **changes):
         super().__init__()
         self.settings = updated(updated(Settings(unique("bed")), {"source": {"name": stream}}), changes)
-        self.bed, self.error = Bed(self.settings, out, [self, *sinks], admit=admit, clocks=clocks), None
+        _, stages = gather(self.settings, denoiser, detectors, [self, *sinks])
+        self.bed, self.error = Bed(self.settings, out, stages, admit=admit, clocks=clocks), None
         self.loop, self.stopping = asyncio.new_event_loop(), asyncio.Event()
         self.thread = threading.Thread(target=self._run, daemon=True)
 
