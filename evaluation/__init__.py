@@ -1,4 +1,4 @@
-"""A simulated patient, a head model, source localisation and scores."""
+"""A simulated patient, a head model, source localisation, scores, and the contract for stages."""
 
 import lazy_loader
 
@@ -21,6 +21,9 @@ __all__ = [
     "Spike",
     "Trial",
     "Truth",
+    "check_denoiser",
+    "check_detector",
+    "check_sink",
     "demo_scenario",
     "exso_music",
     "head_model",

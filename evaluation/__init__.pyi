@@ -1,3 +1,4 @@
+from .contract import check_denoiser as check_denoiser, check_detector as check_detector, check_sink as check_sink
 from .scoring import Scores as Scores, score_seizures as score_seizures
 from .simulator import (
     PARTS as PARTS,

@@ -179,7 +179,7 @@ class Chain:
         return self._completed(progress)
 
     def _completed(self, progress: Progress) -> Progress:
-        progress.segments, self.seizures.segments = self.seizures.segments, {}
+        progress.segments, self.seizures.segments = progress.segments | self.seizures.segments, {}
         progress.cleaned = joined_runs(progress.cleaned)
         progress.events = [news for event in progress.events if (news := self._standing.news(event))]
         progress.decided_s = self._standing.watched_s = now_s = self.now_s
@@ -196,6 +196,7 @@ class Chain:
                 second, both, start = self._clean_seconds.push(both[:, :room], start), both[:, room:], start + room
                 if second:
                     progress.events += self._detect(second, flushed_s)
+                    progress.segments |= self.seizures.segments
 
     def _detect(self, block: Chunk, flushed_s: float) -> list[Event]:
         blocks, events, channels = self._clean_seconds, [], len(self._labels)

@@ -200,7 +200,8 @@ class GuardedDenoiser(RunningDenoiser):
     def process(self, block: Block) -> Floats:
         self._given = np.hstack([self._given, block.data])
         self._now_s += block.data.shape[1] / self._framing.rate_hz
-        self._take(int(self._stated), "process", block)
+        short = block.data.shape[1] % self._framing.hop  # A flush comes next.
+        self._take(int(self._stated) + short, "process", block)
         return self._cleaned(super().process(block))
 
     def flush(self) -> Floats:

@@ -50,7 +50,7 @@ class SeizureDetector(Detector):
         self._memos: deque[tuple[float, float, dict[str, float]]] = deque(maxlen=_MEMOS)
         self._flagged_s = -np.inf
         self._latest: deque[Floats] = deque(maxlen=round(EPOCH_S / STEP_S))
-        self.segments: dict[float, Segment] = {}  # by their seizures' onsets
+        self.segments: dict[float, Segment] = {}  # the latest seizure's, by its onset
 
     def process(self, second: Second) -> list[Event]:
         clean, conditioned, rows, end_s = second.clean, second.conditioned, second.rows, second.end_s
@@ -91,7 +91,7 @@ class SeizureDetector(Detector):
     def keep_segment(self, onset_s: float, end_s: float) -> None:
         first_s, last_s = onset_s - _SEGMENT_LEAD_S, end_s + _SEGMENT_LEAD_S
         if steps := [(at_s, data) for at_s, data in self._conditioned if first_s < at_s <= last_s]:
-            self.segments[onset_s] = _joined(steps, self._rate_hz)
+            self.segments = {onset_s: _joined(steps, self._rate_hz)}
 
     def features_between(self, first_s: float, last_s: float) -> dict[str, float]:
         """Those of the most seizure-like epoch in a span; none if it is too long ago."""

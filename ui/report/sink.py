@@ -7,7 +7,7 @@ from ...pipeline import Analysis
 from ...pipeline.live import Bed
 from ...sinks import InlineSink
 from ...sinks.recorder import ANALYSED_NAMES
-from ...stream import Cleaned
+from ...stream import Cleaned, Layout
 from ..figures import Trends, file_pages
 from .document import REPORT_NAME, Record, write_report
 from .live_folder import report_folder
@@ -26,7 +26,11 @@ class Report(InlineSink):
     def attach(self, run: Any) -> None:
         if isinstance(run, Analysis) and run.folder is None:
             raise InputError("A Report needs a folder to be written to. Give `analyze` one as `out`.")
-        self._run, self._trends = run, Trends(run.recording.layout.eeg_only) if isinstance(run, Analysis) else None
+        self._run = run
+
+    def connected(self, layout: Layout, speed: float) -> None:
+        # A bed's trends are read back from its recording, which reaches back before a restart.
+        self._trends = Trends(layout.eeg_only) if isinstance(self._run, Analysis) else None
 
     def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
         if self._trends:
