@@ -35,7 +35,9 @@ def kernel(function: _Function) -> _Function:
 def step(function: _Function) -> _Function:
     """A part of kernels, which is compiled into each. Called from Python, it stays plain Python."""
     _step_files[id(function)] = function.__code__.co_filename
-    return cast(_Function, register_jitable(**OPTIONS)(function))
+    # A step that is not inlined is optimised twice, and a process that compiles runs the other copy than one that
+    # loads from disk. Their sums are then in another order, and a first run would differ from every later one.
+    return cast(_Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 @functools.cache
