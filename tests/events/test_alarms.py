@@ -5,15 +5,32 @@ import pytest
 from hypothesis import given, strategies as st
 
 from ictara.algorithms import InputError
-from ictara.events import Alarms, AlarmSettings, Event, condition, parse_command
+from ictara.events import (
+    Alarms,
+    AlarmSettings,
+    Paroxysm,
+    SeizureAlert,
+    SeizureConfirmed,
+    SeizureEnd,
+    condition,
+    parse_command,
+)
+
+
+def alert(onset_s):
+    return SeizureAlert(onset_s, onset_s + 8, 0.9, ("A rhythm.",))
+
+
+def confirmation(onset_s, at_s):
+    return SeizureConfirmed(onset_s, at_s, 0.9, ("It has lasted.",))
 
 
 def seize(alarms, onset_s):
-    return alarms.report(Event("seizure", onset_s, onset_s + 8))[-1].id
+    return alarms.report(alert(onset_s))[-1].id
 
 
-def end(alarms, end_s):
-    return alarms.report(Event("seizure_end", 0, end_s + 20, (), {"end_s": end_s}))
+def end(alarms, onset_s, end_s):
+    return alarms.follow([SeizureEnd(onset_s, end_s + 20, end_s)], end_s + 20)
 
 
 def obey(alarms, now_s, name, command_id=None, **arguments):
@@ -22,15 +39,15 @@ def obey(alarms, now_s, name, command_id=None, **arguments):
 
 
 def escalations(events):
-    return [(event.details["reason"], event.detected_s) for event in events if event.kind == "escalation"]
+    return [(event.reason, event.detected_s) for event in events if event.kind == "escalation"]
 
 
 def test_an_alarm_rises_in_priority_and_latches_until_it_is_answered():
     alarms = Alarms("a")
     alarm_id = seize(alarms, 10)
     assert alarms.snapshot()["sounding"] == "medium"
-    assert alarms.report(Event("seizure_confirmed", 10, 25))[0].details["alarm_id"] == alarm_id
-    end(alarms, 30)
+    assert alarms.report(confirmation(10, 25))[0].alarm_id == alarm_id
+    end(alarms, 10, 30)
     assert (alarms.snapshot()["sounding"], alarms.snapshot()["seizure_alarms"][0]["stage"]) == ("high", "ended")
     obey(alarms, 55, "acknowledge", alarm_id=alarm_id)
     assert (alarms.snapshot()["priority"], alarms.snapshot()["seizure_alarms"]) == ("none", [])
@@ -40,7 +57,7 @@ def test_an_answer_covers_one_occurrence_only():
     alarms = Alarms("a")
     obey(alarms, 20, "acknowledge", alarm_id=seize(alarms, 10))
     assert (alarms.snapshot()["sounding"], alarms.snapshot()["priority"]) == ("none", "medium")
-    end(alarms, 30)
+    end(alarms, 10, 30)
     seize(alarms, 100)
     assert alarms.snapshot()["sounding"] == "medium"
 
@@ -49,7 +66,7 @@ def test_an_answer_covers_one_occurrence_only():
 def test_escalations_come_on_time_however_time_advances(step_s):
     alarms = Alarms("a")
     seize(alarms, 10)
-    events = [event for step in range(round(1000 / step_s) + 1) for event in alarms.advance(step * step_s)]
+    events = [event for step in range(round(1000 / step_s) + 1) for event in alarms.follow([], step * step_s)]
     expected = [("unanswered", 78), ("prolonged", 310), ("unanswered", 370), ("burden", 730), ("unanswered", 790)]
     assert escalations(events) == [(reason, pytest.approx(at_s)) for reason, at_s in expected]
 
@@ -57,7 +74,7 @@ def test_escalations_come_on_time_however_time_advances(step_s):
 def test_a_long_seizure_sounds_again_after_it_was_answered():
     alarms = Alarms("a")
     obey(alarms, 20, "acknowledge", alarm_id=seize(alarms, 10))
-    assert escalations(alarms.advance(320)) == [("prolonged", 310)]
+    assert escalations(alarms.follow([], 320)) == [("prolonged", 310)]
     assert alarms.snapshot()["sounding"] == "high"
 
 
@@ -66,7 +83,7 @@ def test_short_seizures_add_up_to_a_burden_but_rejected_ones_do_not():
         alarms, events = Alarms("a", AlarmSettings(burden=0.2, burden_window_s=1000)), []
         for onset_s in range(0, 900, 150):
             obey(alarms, onset_s + 9, "reject" if rejects else "confirm", alarm_id=seize(alarms, onset_s))
-            events += end(alarms, onset_s + 50)
+            events += end(alarms, onset_s, onset_s + 50)
         return [reason for reason, _ in escalations(events)].count("burden")
 
     assert (burden_alarms(rejects=False), burden_alarms(rejects=True)) == (1, 0)
@@ -93,17 +110,17 @@ def test_technical_alarms_stand_apart_and_are_announced_once():
     assert (alarms.snapshot()["seizure_alarms"], alarms.snapshot()["sounding"]) == ([], "low")
     obey(alarms, 3, "acknowledge", alarm_id=raised.id)
     assert (alarms.snapshot()["sounding"], alarms.snapshot()["priority"]) == ("none", "low")
-    assert alarms.report(condition("disk", "", 4))[0].details["alarm_id"] == raised.id
+    assert alarms.report(condition("disk", "", 4))[0].alarm_id == raised.id
     assert alarms.snapshot()["technical_alarms"] == []
 
 
 def test_replaying_the_events_restores_every_alarm_and_the_numbering():
     alarms = Alarms("a")
-    events = alarms.report(Event("seizure", 10, 18)) + alarms.report(condition("broker", "Away.", 20))
+    events = alarms.report(alert(10)) + alarms.report(condition("broker", "Away.", 20))
     events += alarms.advance(100) + obey(alarms, 101, "pause", "once")
     restored = Alarms("a", history=events)
     assert restored.snapshot() == alarms.snapshot()
-    assert restored.report(Event("paroxysm", 102, 103))[0].id == f"a-{len(events) + 1}"
+    assert restored.report(Paroxysm(102, 103, 2.0))[0].id == f"a-{len(events) + 1}"
     with pytest.raises(InputError, match="obeyed before"):
         obey(restored, 104, "pause", "once")
 
@@ -159,7 +176,7 @@ def test_new_words_are_the_same_alarm_but_a_further_electrode_sounds_again():
     alarms = Alarms("a")
     (raised,) = alarms.report(condition("electrodes", "Check T7 and T8.", 1, ("T7", "T8")))
     obey(alarms, 2, "acknowledge", alarm_id=raised.id)
-    assert alarms.report(condition("electrodes", "Check T7.", 3, ("T7",)))[0].details["alarm_id"] == raised.id
+    assert alarms.report(condition("electrodes", "Check T7.", 3, ("T7",)))[0].alarm_id == raised.id
     assert alarms.snapshot()["sounding"] == "none"
     alarms.report(condition("electrodes", "Check T7 and O1.", 4, ("T7", "O1")))
     assert alarms.snapshot()["sounding"] == "low"
@@ -168,4 +185,4 @@ def test_new_words_are_the_same_alarm_but_a_further_electrode_sounds_again():
 def test_a_seizure_is_confirmed_once_even_if_a_new_detector_takes_it_over():
     alarms = Alarms("a")
     seize(alarms, 10)
-    assert [len(alarms.report(Event("seizure_confirmed", 10, at_s))) for at_s in (25, 40)] == [1, 0]
+    assert [len(alarms.report(confirmation(10, at_s))) for at_s in (25, 40)] == [1, 0]
