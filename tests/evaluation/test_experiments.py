@@ -6,8 +6,8 @@ import pytest
 
 from ictara.algorithms import InputError
 from ictara.app import main
-from ictara.evaluation import Scenario, Seizure, simulate, spike_trial
-from ictara.evaluation.experiments import Plan, eyes as eyes, spikes as spikes, summarise
+from ictara.evaluation import Scenario, Seizure, experiments, simulate, spike_trial
+from ictara.evaluation.experiments import Plan, eyes, spikes, summarise
 from ictara.evaluation.experiments.absolute_sum import DETECTOR, detections
 from ictara.evaluation.experiments.experiment import Measurement, Panel, recognised
 from ictara.evaluation.experiments.ictal import ICTAL, rrmse
@@ -119,7 +119,7 @@ def test_an_interruption_keeps_the_trials_that_are_done(tmp_path, monkeypatch, p
         if given.seed:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(eyes, "EYES", replace(whole, trial=interrupted))
+    monkeypatch.setattr(experiments, "EYES", replace(whole, trial=interrupted))
     assert main(["experiment", "sobi-ro-wavelet", "--out", str(tmp_path)]) == 1
     result = json.loads((tmp_path / "sobi-ro-wavelet.json").read_text())
     assert result["trials"] == result["panels"][0]["means"][0]["trials"] == 1

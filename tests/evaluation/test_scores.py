@@ -9,14 +9,14 @@ from ictara.algorithms import InputError
 from ictara.app import main
 from ictara.evaluation import score_seizures
 from ictara.evaluation.scoring import EventTable, read_event_table
-from ictara.sinks import SeizureRecord, szcore_table
+from ictara.events import Row, szcore_table
 
 PLAIN = "onset\tduration\teventType\trecordingDuration\n100.5\t40\tsz\t3600\n1234.75\t30\tsz_foc_ia\t3600\n"
 
 
 def write(path, *spans, duration_s=3600):
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(szcore_table([SeizureRecord("", *span) for span in spans], duration_s, None))
+    path.write_text(szcore_table([Row(*span) for span in spans], duration_s, None))
     return path
 
 
@@ -115,7 +115,9 @@ def test_the_delay_runs_to_the_alert_in_the_journal(tmp_path, capsys):
     report, _ = score(capsys, reference, table)
     assert (report["delays_s"], report["delay_to"]) == ([2.13], "onset")
     alert = {"version": 1, "id": "x-1", "kind": "seizure", "onset_s": 102.126, "detected_s": 111.5}
-    table.with_suffix(".jsonl").write_text(json.dumps(alert | {"channels": [], "confidence": 0.9}) + "\n")
+    table.with_suffix(".jsonl").write_text(
+        json.dumps(alert | {"channels": [], "confidence": 0.9, "reasons": ["A rhythm."]}) + "\n"
+    )
     report, _ = score(capsys, reference, table.parent)
     assert (report["delays_s"], report["delay_to"]) == ([11.5], "alert")
     assert main(["score", str(reference), str(table)]) == 0

@@ -7,7 +7,7 @@ from numba.core.registry import CPUDispatcher
 from ictara.evaluation import TEN_TWENTY
 from ictara.pipeline import Engine, Settings, updated
 from ictara.pipeline.live import warm_up
-from ictara.stream import Channel, Chunk, Layout
+from ictara.stream import Chunk
 
 
 def loaded():
@@ -21,7 +21,7 @@ def loaded_late(cleaning, data):
     warm_up(settings)
     warmed = loaded()
     for channels, rate_hz, size in ((19, 256, 1), (19, 256, 5000), (19, 1000, 77), (1, 256, 16), (2, 64, 8)):
-        engine = Engine(Layout(tuple(map(Channel, TEN_TWENTY[:channels])), float(rate_hz)), settings)
+        engine = Engine(TEN_TWENTY[:channels], rate_hz, settings=settings)
         for first in range(0, data.shape[1], size):
             engine.process(Chunk(data[:channels, first : first + size], first + 300 * (first > 4000)))
         engine.finish()
