@@ -103,6 +103,19 @@ def test_autocorrelated_sources_come_first_and_stopping_early_changes_none(seed)
     np.testing.assert_allclose(first.sources, whole.sources[:2], atol=1e-9)
 
 
+def test_the_penalty_alone_brings_autocorrelated_sources_first():
+    def times_first(alpha):
+        count = 0
+        for sources, data in map(planted, range(10)):
+            # Not from the usual start, which is already in the order of autocorrelation.
+            found = separate(data, "psaud", 2, start="identity", alpha=alpha)
+            count += np.abs(correlations(found.sources, sources[:2])).max(axis=0).min() > 0.98
+        return count
+
+    assert times_first((4, 4)) == 10
+    assert times_first((0, 0)) <= 6
+
+
 def test_converged_says_whether_more_sweeps_were_needed():
     data = planted()[1]
     hurried, patient = (separate(data, "saud", sweeps=sweeps) for sweeps in (1, 50))
@@ -164,6 +177,19 @@ def test_a_source_keeps_its_number_and_sign_from_hop_to_hop(method):
     assert len(seen) == 1
 
 
+def test_one_sweep_from_the_last_windows_maps_does_what_one_cold_sweep_cannot():
+    rng = np.random.default_rng(0)
+    sources = rng.laplace(size=(20, 24 * 256))
+    data = rng.normal(size=(20, 20)) @ sources
+    _, *later = followed(data, "saud", 20)
+    assert len(later) == 8
+    for span, warm, _ in later:
+        hurried = separate(data[:, span], "saud", sweeps=1, start="cca")
+        worst = [np.abs(correlations(each.sources, sources[:, span])).max(axis=0).min() for each in (warm, hurried)]
+        assert warm.iterations == 1
+        assert worst[0] > 0.95 > worst[1]
+
+
 @pytest.fixture(scope="module")
 def rennes(shared_data):
     """The spike source, and the spikes under real muscle at -10 dB."""
@@ -181,14 +207,10 @@ def test_the_rennes_spikes_are_among_the_first_three(rennes, first):
     assert np.abs(correlations(found.sources[:3], source)).max() >= 0.75
 
 
-def test_a_warm_hop_is_as_accurate_as_a_cold_one(rennes):
+def test_a_warm_hop_is_as_accurate_as_a_cold_one_in_fewer_sweeps(rennes):
     source, data = rennes
-    scores = [
-        [
-            np.abs(correlations(each.sources, source[:, span])).max()
-            for each in (warm, separate(data[:, span], "psaud", 8))
-        ]
-        for span, warm, _ in followed(data, "psaud", 8)
-    ]
+    fits = [(span, warm, separate(data[:, span], "psaud", 8)) for span, warm, _ in followed(data, "psaud", 8)]
+    scores = [[np.abs(correlations(each.sources, source[:, span])).max() for each in both] for span, *both in fits]
     warm, cold = np.mean(scores, axis=0)
     assert warm > max(0.75, cold - 0.005)
+    assert all(warm.iterations == 1 < cold.iterations for _, warm, cold in fits[1:])

@@ -108,8 +108,12 @@ def test_blinks_are_removed_from_a_bipolar_montage():
 
 @pytest.mark.parametrize(
     "planted",
-    [np.outer(FRONT, 150 * signal.sawtooth(2 * np.pi * 3 * SECONDS)), BLINKS[::-1]],
-    ids=["frontal rhythm at 3 Hz", "occipital slow waves"],
+    [
+        np.outer(FRONT, 150 * signal.sawtooth(2 * np.pi * 3 * SECONDS)),
+        np.outer(FRONT, 150 * np.sin(2 * np.pi * 2.5 * SECONDS)),
+        BLINKS[::-1],
+    ],
+    ids=["frontal rhythm at 3 Hz", "as slow and smooth as the eyes, but a rhythm", "occipital slow waves"],
 )
 def test_what_only_resembles_the_eyes_stays(planted):
     assert not denoise_sobi_wavelet(BACKGROUND + planted, RATE, LABELS).changed

@@ -33,6 +33,17 @@ def test_each_kind_of_source_gets_its_verdict(part, settings, kind):
     assert (verdict.reason == "heartbeat") == (part == "heart")
 
 
+@pytest.mark.parametrize(
+    ("hz", "focus", "from_s", "kind"),
+    [(10, "O1", 12, "background"), (10, "T7", 0, "background"), (10, "T7", 12, "epileptic"), (5, "O1", 0, "epileptic")],
+)
+def test_at_alphas_frequencies_a_rhythm_must_be_new_and_away_from_the_back(hz, focus, from_s, kind):
+    times_s, rest = np.arange(16 * 256) / 256, samples_of(patient(16.0, seed=1), "background")[9]
+    course = 3 * np.sin(2 * np.pi * hz * times_s) * (times_s >= from_s) + rest / rest.std()
+    (verdict,) = Judge(TEN_TWENTY, 256.0).verdicts(course[None], np.eye(19)[:, [TEN_TWENTY.index(focus)]])
+    assert verdict.kind == kind
+
+
 def test_only_even_and_lasting_transients_are_a_heartbeat():
     assert is_heartbeat(np.arange(0, 16, 0.8), 16)
     assert not is_heartbeat(np.arange(0, 4, 0.8), 16)
@@ -60,3 +71,13 @@ def test_the_epileptic_signal_is_quiet_under_alpha_and_heartbeat(seed):
     simulation = patient(40.0, seed=seed, eye_closures_per_hour=200.0, heartbeat_uv=30.0)
     _, clean, epileptic = clean_whole(samples_of(simulation))
     assert rms(epileptic[:, 10 * 256 :]) < 0.2 * rms(clean)
+
+
+def test_sharp_waves_that_keep_time_like_a_pulse_stay_out_of_the_epileptic_signal():
+    field = leading(samples_of(patient(16.0, spikes_per_minute=20.0), "epileptic"))[1]
+    beats_s, shares = np.arange(0.5, 30, 0.9), []
+    for times_s in (beats_s, beats_s + np.random.default_rng(0).uniform(-0.3, 0.3, beats_s.size)):
+        course = np.exp(-0.5 * (np.subtract.outer(times_s, np.arange(30 * 256) / 256) / 0.015) ** 2).sum(axis=0)
+        _, clean, epileptic = clean_whole(samples_of(patient(30.0)) + 500 * field * course)
+        shares.append(rms(epileptic[:, 10 * 256 :]) / rms(clean))
+    assert shares[0] < 0.2 and shares[1] > 0.4

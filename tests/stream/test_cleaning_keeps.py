@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from ictara.algorithms.artefacts import Verdict
 from ictara.evaluation import TEN_TWENTY, Seizure
-from ictara.stream import Chunk
-from ictara.stream.cleaning import Cleaner
+from ictara.stream import Block, Chunk
+from ictara.stream.cleaning import Cleaner, Components
+from ictara.stream.cleaning.denoisers import FrameDenoiser
 from support.cleaning import BANANA, clean_whole, joined, patient, rms, samples_of, share_kept
 
 BUSY = {"blinks_per_minute": 25.0, "muscle_per_minute": 15.0, "glances_per_minute": 6.0}
@@ -26,6 +28,7 @@ SEIZURES = {
     "slow anterior temporal": Seizure(10, 10, "F7", start_hz=3, end_hz=1.5),
     "absence": Seizure(10, 8, kind="absence"),
 }
+SECONDS = np.arange(20 * 256) / 256
 every_montage = pytest.mark.parametrize("montage", MONTAGES)
 
 
@@ -49,8 +52,75 @@ def test_a_seizure_is_kept_with_a_low_delay(seizure):
     assert kept_on("referential", seizure_on("referential", SEIZURES[seizure]), delay="low") > 0.9
 
 
-def test_a_seizure_with_the_very_field_of_a_blink_is_kept_by_its_rhythm():
+def blink_field():
+    eyes = samples_of(patient(**BUSY), "eyes")
+    field = eyes[:, np.abs(eyes).max(axis=0).argmax()]
+    return field / np.abs(field).max()
+
+
+def test_a_seizure_beside_the_eyes_is_kept():
     assert kept_on("referential", seizure_on("referential", Seizure(10, 10, "Fpz", spreads=False))) > 0.85
+
+
+@pytest.mark.parametrize("hz", [2, 3, 5])
+def test_a_seizure_with_the_very_field_of_a_blink_is_kept_by_its_rhythm(hz):
+    wave = 100 * np.sin(2 * np.pi * hz * SECONDS) * (SECONDS > 10)
+    assert kept_on("referential", np.outer(blink_field(), wave)) > 0.88
+
+
+def test_a_spike_with_the_very_field_of_a_blink_is_kept_by_its_sharpness():
+    sharp, blunt = (
+        kept_on("referential", np.outer(blink_field(), -150 * np.exp(-0.5 * ((SECONDS - 12) / s) ** 2)), [12 * 256])
+        for s in (0.01, 0.08)
+    )
+    assert sharp > 0.9 and blunt < 0.2
+
+
+@pytest.mark.parametrize(
+    ("spared", "seizure", "least", "gain"),
+    [
+        ("recurring", Seizure(6, 24, "T7", start_hz=18, end_hz=17, spreads=False), 0.82, 0.01),
+        ("rhythmic", Seizure(6, 24, "Fpz", start_hz=3, end_hz=2.6, spreads=False), 0.8, 0.1),
+    ],
+    ids=["from the muscle filter", "from the eye filter"],
+)
+def test_protecting_its_component_keeps_more_of_a_seizure(monkeypatch, spared, seizure, least, gain):
+    host = samples_of(patient(30.0, muscle_per_minute=60.0, blinks_per_minute=25.0))
+    planted, once_fitted = samples_of(patient(30.0, seizures=(seizure,)), "epileptic"), slice(14 * 256, None)
+    protected = share_kept(host, planted, where=once_fitted)
+    monkeypatch.setattr(Components, spared, Components.none(19).epileptic)
+    assert protected > max(least, share_kept(host, planted, where=once_fitted) + gain)
+
+
+@pytest.mark.parametrize(
+    ("part", "verdict", "is_protected"),
+    [
+        ("muscle", Verdict("epileptic", "", rhythm_hz=5), True),
+        ("muscle", Verdict("epileptic", "", transients=3), True),
+        ("muscle", Verdict("epileptic", "", transients=2), False),
+        ("eyes", Verdict("epileptic", "", rhythm_hz=5), True),
+        ("eyes", Verdict("epileptic", "", transients=3), False),
+    ],
+)
+def test_a_protected_component_keeps_what_is_slow_and_still_loses_fast_muscle(part, verdict, is_protected):
+    host = patient(**BUSY)
+    data = clean_whole(samples_of(host, "brain", "sensors", part), denoiser="none")[0]
+    # The component is the artefact's own strongest direction, so that there is much to lose.
+    field = np.linalg.svd(samples_of(host, part).astype(float), full_matrices=False)[0][:, :1]
+
+    def power_removed(verdict):
+        denoiser, components = FrameDenoiser(), Components(field, field.T, [1], [verdict])
+        denoiser.reset(TEN_TWENTY, 256.0)
+        hops = (Block(hop.copy(), list(range(19)), components) for hop in np.split(data, data.shape[1] // 16, axis=1))
+        hz, power = signal.welch(
+            field[:, 0] @ (data - np.hstack([*map(denoiser.process, hops), denoiser.flush()])), 256
+        )
+        return power[hz < 15].sum(), power[hz > 45].sum()
+
+    (slow, fast), (usual_slow, usual_fast) = power_removed(verdict), power_removed(Verdict("background", ""))
+    assert slow < 0.2 * usual_slow if is_protected else slow == pytest.approx(usual_slow, rel=0.05)
+    if part == "muscle":
+        assert fast == pytest.approx(usual_fast, rel=0.05)
 
 
 @every_montage

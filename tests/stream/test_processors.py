@@ -11,12 +11,12 @@ import pytest
 from ictara.algorithms import InputError
 from ictara.stream import Chunk, CleaningSettings
 from ictara.stream.cleaning import Cleaner, Conditioner, Decimator
-from ictara.stream.settings import Denoiser
+from ictara.stream.settings import DenoiserName
 from support.cleaning import joined, patient, rms, samples_of
 
 LABELS = ("Fp1", "Fp2", "F3", "F4", "T7", "T8", "O1", "O2")
 RATE = 256
-CLEANERS = {name: CleaningSettings(denoiser=name, window_s=4) for name in get_args(Denoiser)}
+CLEANERS = {name: CleaningSettings(denoiser=name, window_s=4) for name in get_args(DenoiserName)}
 CLEANERS["low delay"] = CleaningSettings(delay="low", window_s=4)
 every_cleaner = pytest.mark.parametrize("name", CLEANERS)
 every_processor = pytest.mark.parametrize("name", ["conditioner", "decimator", *CLEANERS])
@@ -136,6 +136,18 @@ def test_signals_are_aligned_with_the_input_and_make_no_step_at_a_hop(name):
     for signal in (np.delete(conditioned - clean, 4, axis=0), epileptic):
         steps = np.abs(np.diff(signal))
         assert steps[:, 15::16].mean() <= 1.25 * steps.mean()
+
+
+def test_a_new_fit_fades_into_the_epileptic_signal_over_a_quarter_of_a_second():
+    data, cleaner, stretches, first = eeg(), make("psaud"), [], 0
+    while not len(cleaner.components.epileptic[0]):
+        stretches = cleaner.process(Chunk(data[:, first : first + 16], first))
+        first += 16
+    maps, filters = cleaner.components.epileptic
+    _, clean, epileptic = joined(stretches + cleaner.process(Chunk(data[:, first : first + 96], first)))
+    whole = maps.T @ filters @ clean
+    gains = np.vecdot(epileptic, whole, axis=0) / np.vecdot(whole, whole, axis=0)
+    np.testing.assert_allclose(gains, np.minimum(np.arange(gains.size) / 64, 1), atol=0.01)
 
 
 @every_cleaner
