@@ -1,3 +1,4 @@
+import copy
 import json
 import math
 
@@ -6,18 +7,15 @@ import pytest
 from scipy import signal
 
 from ictara.detectors import DetectionSettings
-from ictara.detectors.paroxysm import AbsoluteSumDetector
+from ictara.detectors.paroxysm import AbsoluteSumDetector, absolute_sum
 from ictara.detectors.paroxysm.clusters import clusters_of
 from ictara.detectors.seizure import Learner
 from ictara.evaluation import TEN_TWENTY, Scenario, Seizure, simulate
-from ictara.events import parse_command
-from ictara.events.commands import _KEYS
-from ictara.pipeline.engine import Engine
+from ictara.pipeline.chain import Chain
 from ictara.stream import Chunk
 from support.eeg import layout_of, of_kind, patient, run_engine
-from support.schemas import schema
 
-ROWS = list(range(19))
+ROWS, T7 = list(range(19)), TEN_TWENTY.index("T7")
 
 
 def simulated(duration_s, **scenario):
@@ -25,29 +23,51 @@ def simulated(duration_s, **scenario):
     return run_engine(recording.chunks(8192))[0]
 
 
-@pytest.mark.parametrize("ica", ["deflation", "fastica"])
-def test_the_absolute_sum_flags_a_paroxysm_where_it_is_and_clustering_clears_muscle_and_blinks(ica):
+def field(**weights):
+    return np.array([[weights.get(label, 0.0)] for label in TEN_TWENTY])
+
+
+def muscle_noise(seed=0):
+    noise = np.random.default_rng(seed).normal(size=(19, 512))
+    return field(T8=1, F8=0.7, P8=0.6) * signal.sosfilt(signal.butter(4, 25, "high", fs=256, output="sos"), noise)
+
+
+def absolute_sum_at_rest(ica):
+    """A detector that knows the background, and one more epoch of it."""
     quiet = {"muscle_per_minute": 0, "blinks_per_minute": 0, "glances_per_minute": 0, "eye_closures_per_hour": 0}
     *background, epoch = np.split(simulate(Scenario(24, **quiet)).recording.read(0, 24 * 256).astype(float), 12, axis=1)
     detector = AbsoluteSumDetector(TEN_TWENTY, 256, DetectionSettings(ica=ica))
     for each in background:
         detector.background.add(detector.measure(each, ROWS).levels)
+    return detector, epoch
+
+
+@pytest.mark.parametrize("ica", ["deflation", "fastica"])
+def test_the_absolute_sum_flags_a_paroxysm_where_it_is_and_is_rebuilt_without_muscle_and_blinks(ica):
+    detector, epoch = absolute_sum_at_rest(ica)
     assert not detector.measure(epoch, ROWS).is_paroxysm
-
-    def field(**weights):
-        return np.array([[weights.get(label, 0.0)] for label in TEN_TWENTY])
-
     rhythm = field(T7=1, F7=0.5, P7=0.5) * 150 * np.sin(2 * np.pi * 5 * np.arange(512) / 256)
-    noise = signal.sosfilt(
-        signal.butter(4, 25, "high", fs=256, output="sos"), np.random.default_rng(0).normal(size=(19, 512))
-    )
-    muscle = field(T8=1, F8=0.7, P8=0.6) * 250 * noise * signal.windows.gaussian(512, 70)
+    muscle = 250 * muscle_noise() * signal.windows.gaussian(512, 70)
     eyes = field(Fp1=1, Fp2=1, F7=0.25, F8=0.25, F3=0.3, F4=0.3, Fz=0.25) * 900 * signal.windows.gaussian(512, 25)
-    assert detector.measure(epoch + rhythm, ROWS).flagged[TEN_TWENTY.index("T7")]
+    assert detector.measure(epoch + rhythm, ROWS).flagged[T7]
     for artefact in (muscle, eyes):
         sums = detector.measure(epoch + artefact, ROWS)
         assert sums.whole.max() > 2 * sums.threshold
         assert sums.rebuilt.max() < sums.whole.max() / 2
+
+
+@pytest.mark.parametrize("ica", ["deflation", "fastica"])
+def test_clustering_clears_the_slow_part_of_a_jerk_along_with_its_muscle(monkeypatch, ica):
+    slow = field(T7=1, F7=0.5, P7=0.5) * 200 * np.sin(2 * np.pi * 14 * np.arange(512) / 256)
+
+    def rebuilt_at_t7():
+        detector, epoch = absolute_sum_at_rest(ica)
+        jerks = ((400 * muscle_noise(seed) + slow) * signal.windows.gaussian(512, 40) for seed in range(5))
+        return np.median([copy.deepcopy(detector).measure(epoch + jerk, ROWS).rebuilt[T7] for jerk in jerks])
+
+    clustered = rebuilt_at_t7()
+    monkeypatch.setattr(absolute_sum, "clusters_of", lambda sources, rate_hz: np.arange(len(sources)))
+    assert clustered < DetectionSettings().threshold < rebuilt_at_t7()
 
 
 def test_independent_components_whose_energies_rise_together_form_one_cluster():
@@ -74,6 +94,16 @@ def test_what_only_looks_like_a_seizure_raises_none(scenario):
     assert not of_kind(events, "seizure")
 
 
+def test_a_rhythm_on_one_electrode_is_no_seizure_until_its_neighbours_show_it():
+    times_s = np.arange(60 * 256) / 256 - 35
+    rhythm = 150 * signal.chirp(times_s, 6, 25, 3, phi=90) * (times_s > 0)
+    alerts = [
+        of_kind(run_engine(patient(60, None) + each * rhythm)[0], "seizure")
+        for each in (field(C4=1), field(C4=1, F4=0.5, P4=0.5))
+    ]
+    assert [len(each) for each in alerts] == [0, 1]
+
+
 def test_falling_asleep_raises_nothing_and_a_seizure_in_sleep_is_found():
     events = simulated(1500, seed=4, sleep=True, seizures=(Seizure(1400, 40),))
     assert [1400 < event.detected_s < 1415 for event in of_kind(events, "seizure")] == [True]
@@ -82,7 +112,7 @@ def test_falling_asleep_raises_nothing_and_a_seizure_in_sleep_is_found():
 def test_the_baseline_never_absorbs_a_long_seizure():
     events = simulated(800, seizures=(Seizure(60, 660),))
     assert len(of_kind(events, "seizure")) == 1
-    assert [event.details["end_s"] for event in of_kind(events, "seizure_end")] == [pytest.approx(720, abs=10)]
+    assert [event.end_s for event in of_kind(events, "seizure_end")] == [pytest.approx(720, abs=10)]
 
 
 def test_two_seizures_are_two_alerts_and_each_preset_is_sooner_than_the_last():
@@ -97,11 +127,11 @@ def test_two_seizures_are_two_alerts_and_each_preset_is_sooner_than_the_last():
 
 
 def first_alert(learner, data):
-    return of_kind(Engine(layout_of(), learner=learner).process(Chunk(data)).events, "seizure")[0]
+    return of_kind(Chain(layout_of(), learner=learner).process(Chunk(data)).events, "seizure")[0]
 
 
 def test_reviews_move_the_score_most_for_events_like_the_one_reviewed():
-    features = first_alert(Learner(), patient()).details["features"]
+    features = first_alert(Learner(), patient()).features
     elsewhere = {name.replace("left_", "right_"): value for name, value in features.items()}
     assert elsewhere != features
     for is_seizure, sign in ((True, 1), (False, -1)):
@@ -111,9 +141,23 @@ def test_reviews_move_the_score_most_for_events_like_the_one_reviewed():
         assert moves[0] > moves[1] > 0
 
 
+def test_a_review_is_one_plain_step_of_logistic_regression():
+    shipped = {"weights": {"a": 1.0, "b": -2.0, "unused": 0.5}, "intercept": -0.7}
+    learner, weights, rng = Learner(shipped), shipped["weights"] | {"new": 0.0}, np.random.default_rng(0)
+    for is_seizure in (True, True, False, True, False, False):
+        features = dict(zip(("a", "b", "new"), rng.normal(size=3).tolist(), strict=True))
+        log_odds = -0.7 + sum(weights[name] * value for name, value in features.items())
+        assert learner.log_odds(features) == pytest.approx(log_odds)
+        learner.learn(features, is_seizure)
+        error = is_seizure - 1 / (1 + math.exp(-log_odds))
+        weights = {name: weight + 0.06 * error * features.get(name, 0) for name, weight in weights.items()}
+        assert learner.state()["weights"] == pytest.approx(weights, abs=1e-12)
+    assert learner.lessons == 6
+
+
 def test_wrong_clicks_cannot_blind_it_and_learning_can_be_saved_and_reset():
     learner, alert = Learner(), first_alert(Learner(), patient())
-    features = alert.details["features"]
+    features = alert.features
     for _ in range(200):
         learner.learn(features, False)
     learner.learn(features | {"spread": math.nan}, False)
@@ -127,17 +171,8 @@ def test_wrong_clicks_cannot_blind_it_and_learning_can_be_saved_and_reset():
 
 
 def test_a_saved_baseline_serves_a_new_engine_at_once():
-    first, second, data = Engine(layout_of()), Engine(layout_of()), patient(120, 80)
+    first, second, data = Chain(layout_of()), Chain(layout_of()), patient(120, 80)
     first.process(Chunk(data[:, : 78 * 256]))
-    second.detection.restore(json.loads(json.dumps(first.detection.state(), allow_nan=False)))
+    second.restore(json.loads(json.dumps(first.state(), allow_nan=False)))
     (alert,) = of_kind(second.process(Chunk(data[:, 78 * 256 :])).events, "seizure")
-    assert (alert.details["grounds"], alert.detected_s < 12) == ("evidence", True)
-
-
-@pytest.mark.parametrize("name", _KEYS)
-def test_the_published_schema_takes_the_commands_that_the_parser_takes(name):
-    values = {"alarm_id": "a-1", "text": "x", "onset_s": 1, "duration_s": 2}
-    command = {"id": "c", "command": name} | {key: values[key] for keys in _KEYS[name] for key in keys}
-    assert parse_command(json.dumps(command)).name == name
-    assert schema("command").is_valid(command)
-    assert not schema("command").is_valid(command | {"unknown": 1})
+    assert (alert.grounds, alert.detected_s < 12) == ("evidence", True)

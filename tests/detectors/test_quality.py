@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ictara.detectors.quality import QualityMonitor
+from ictara.detectors import RawSecond
+from ictara.detectors.quality import QualityDetector
 from ictara.evaluation import TEN_TWENTY
 from support.eeg import of_kind, patient, run_engine
 
@@ -23,9 +24,10 @@ def with_fault(data, fault, span):
 
 
 def faults_seen(data, labels=TEN_TWENTY):
-    monitor, seen = QualityMonitor(labels, 256, (50, 60)), set()
-    for second in np.split(data, data.shape[1] // 256, axis=1):
-        monitor.update(second)
+    monitor, seen = QualityDetector((50, 60)), set()
+    monitor.reset(labels, 256)
+    for end_s, second in enumerate(np.split(data, data.shape[1] // 256, axis=1), 1):
+        monitor.process(RawSecond(second, end_s, end_s))
         seen |= {(labels[row], monitor.faults[row]) for row in monitor.faulty_rows}
     return seen, monitor
 
@@ -34,7 +36,7 @@ def faults_seen(data, labels=TEN_TWENTY):
 def test_a_bad_electrode_is_named_and_taken_back_and_the_seizure_is_still_found(fault):
     events, clean = run_engine(with_fault(patient(), fault, slice(20 * 256, 60 * 256)))
     alarm = of_kind(events, "technical_alarm")[0]
-    assert f"T8 ({fault})" in alarm.details["message"]
+    assert f"T8 ({fault})" in alarm.message
     assert 20 < alarm.detected_s <= 25
     cleared = [event for event in of_kind(events, "technical_cleared") if event.detected_s > 2]
     assert [60 < event.detected_s <= 65 for event in cleared] == [True]
@@ -59,7 +61,7 @@ def test_average_reference_bipolar_input_and_large_offsets_are_healthy():
 def test_a_wrong_unit_is_an_alarm_that_names_the_setting_and_nothing_is_rescaled(scale):
     data = patient()[:, : 10 * 256] * scale
     events, clean = run_engine(data)
-    messages = [event.details["message"] for event in events if event.details.get("condition") == "scale"]
+    messages = [event.message for event in of_kind(events, "technical_alarm") if event.condition == "scale"]
     assert 'unit = "V"' in messages[-1]
     if scale < 1:
         assert 0.3 < clean.std() / data.std() < 1.1
@@ -71,8 +73,8 @@ def test_electrodes_that_all_come_off_are_an_alarm_and_end_no_seizure(mains_uv):
     data[:, 55 * 256 :] = np.random.default_rng(0).normal(0, 0.5, (19, 45 * 256))
     data[:, 55 * 256 :] += mains_uv * np.sin(2 * np.pi * 50.05 * np.arange(45 * 256) / 256)
     events, _ = run_engine(data)
-    assert [event.details["condition"] for event in of_kind(events, "technical_alarm")] == ["no_signal"]
-    assert [event.details["reason"] for event in of_kind(events, "seizure_end")] == ["recording_ended"]
+    assert [event.condition for event in of_kind(events, "technical_alarm")] == ["no_signal"]
+    assert [event.reason for event in of_kind(events, "seizure_end")] == ["recording_ended"]
 
 
 def test_a_large_seizure_on_half_of_four_channels_is_no_loose_electrode():
