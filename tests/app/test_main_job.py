@@ -8,6 +8,7 @@ import numpy as np
 import pylsl
 import pytest
 
+from ictara.app import main
 from ictara.sinks.recorder import read_recorded
 from ictara.stream.files import open_recording
 from support.broker import Subscriber
@@ -28,9 +29,18 @@ def findings(messages):
     return [{key: message.get(key) for key in keys} for message in messages if message["kind"] in DETECTED]
 
 
-def test_a_real_seizure_replayed_over_lsl_reaches_mqtt_and_an_inlet_and_equals_analyze(shared_data, broker, tmp_path):
-    path, stream, bed = shared_data / "seizure" / "sienaspliced_PN12_1.edf", unique("amplifier"), unique("bed")
+@pytest.fixture(params=["real", "simulated"])
+def path(request, tmp_path):
+    """A recording whose seizure begins at 60 s."""
+    if request.param == "real":
+        return request.getfixturevalue("shared_data") / "seizure" / "sienaspliced_PN12_1.edf"
+    assert main(["simulate", str(tmp_path / "patient.edf"), "--duration", "120", "--seizure", "60,25"]) == 0
+    return tmp_path / "patient.edf"
+
+
+def test_a_seizure_replayed_over_lsl_reaches_mqtt_and_an_inlet_and_equals_analyze(path, broker, tmp_path):
     recording, live, offline = open_recording(path), tmp_path / "live", tmp_path / "offline"
+    stream, bed, rate_hz = unique("amplifier"), unique("bed"), recording.layout.rate_hz
     assert ictara("analyze", path, "--out", offline).returncode == 0
 
     arguments = ("--stream", stream, "--bed", bed, "--mqtt", broker.url, "--out", live)
@@ -41,7 +51,7 @@ def test_a_real_seizure_replayed_over_lsl_reaches_mqtt_and_an_inlet_and_equals_a
             labels = clean.info(10).get_channel_labels()
             (alert,) = wait_for(lambda: nurse.of_kind("seizure"))
             received, stamps_s = clean.pull_chunk(1, 100_000, as_numpy=True)
-            assert len(epileptic.pull_chunk(1, 100_000)[1]) > 30 * 250
+            assert len(epileptic.pull_chunk(1, 100_000)[1]) > 30 * rate_hz
             assert replay.wait(60) == 0
         wait_for(lambda: any(alarm["condition"] == "no_eeg" for alarm in nurse.status["technical_alarms"]))
         over_lsl = [json.loads(text) for (text,) in markers.pull_chunk(0.5, 10_000)[0]]
@@ -54,15 +64,16 @@ def test_a_real_seizure_replayed_over_lsl_reaches_mqtt_and_an_inlet_and_equals_a
     assert {key: value for key, value in alert.items() if key != "late"} in over_lsl
     assert [event["id"] for event in nurse.events] == [event["id"] for event in journal(live)]
     assert labels == recording.layout.eeg_labels
-    assert np.allclose(np.diff(stamps_s), 1 / 250, atol=1e-3), "cleaned samples keep their stamps"
+    assert np.allclose(np.diff(stamps_s), 1 / rate_hz, atol=1e-3), "cleaned samples keep their stamps"
 
     raw = read_recorded(live, "raw", 0, recording.samples)
     assert np.abs(raw - recording.read(0, recording.samples)).max() < 0.2
-    if any(event["kind"] == "fit_missed" for event in journal(live)):
-        pytest.skip("a fit was late on this busy machine, and only runs without a miss must equal analyze")
-    assert findings(journal(live)) == findings(journal(offline))
+    assert "fit_missed" not in [event["kind"] for event in journal(live)], "a fast replay waits for every fit"
+    # A file's end closes a seizure that is still going on. A bed that is stopped leaves it open.
+    on_file = [event for event in journal(offline) if event.get("reason") != "recording_ended"]
+    assert findings(journal(live)) == findings(on_file)
     expected = np.array([each.data for each in edfio.read_edf(offline / "clean.edf").signals])
-    first = round((stamps_s[0] - alert["onset_lsl_s"] + alert["onset_s"]) * 250)
+    first = round((stamps_s[0] - alert["onset_lsl_s"] + alert["onset_s"]) * rate_hz)
     assert np.abs(received.T - expected[:, first : first + len(received)]).max() < 0.1
 
 

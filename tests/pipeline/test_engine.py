@@ -5,7 +5,8 @@ from scipy import signal
 
 from ictara.algorithms import InputError
 from ictara.evaluation import TEN_TWENTY
-from ictara.pipeline.engine import Engine
+from ictara.pipeline import Engine
+from ictara.pipeline.chain import Chain
 from ictara.stream import Channel, Chunk, Layout
 from support.eeg import layout_of, of_kind, patient, run_engine
 
@@ -32,15 +33,15 @@ def test_a_seizure_is_one_alert_with_a_start_an_end_and_its_reasons():
     assert alert.onset_s == pytest.approx(40, abs=4)
     assert 40 < alert.detected_s < 52
     assert alert.detected_s < confirmed.detected_s < 62
-    assert ended.details["end_s"] == pytest.approx(70, abs=6)
-    assert (alert.details["side"], alert.channels[0]) == ("left", "T7")
-    assert 5 <= alert.details["frequency_hz"] <= 8
-    assert "new for this patient" in alert.details["reasons"][0]
+    assert ended.end_s == pytest.approx(70, abs=6)
+    assert (alert.side, alert.channels[0]) == ("left", "T7")
+    assert 5 <= alert.frequency_hz <= 8
+    assert "new for this patient" in alert.reasons[0]
 
 
 def test_an_alert_needs_no_sample_from_after_its_time():
     (alert,) = of_kind(run_engine(patient())[0], "seizure")
-    engine = Engine(layout_of())
+    engine = Engine(TEN_TWENTY, 256)
     events = engine.process(Chunk(patient()[:, : round(alert.detected_s * 256)])).events
     assert of_kind(events, "seizure") == [alert]
 
@@ -63,26 +64,29 @@ def test_a_convulsion_is_read_from_the_raw_muscle_even_with_no_rhythm():
     data[:, 40 * 256 :] += signal.sosfilt(band, np.random.default_rng(0).normal(0, 150, (19, 40 * 256)))
     events, _ = run_engine(data, detection={"sensitivity": "low"})
     assert [40 < event.detected_s < 55 for event in of_kind(events, "seizure")] == [True]
-    assert [event.details["grounds"] for event in of_kind(events, "seizure_confirmed")] == ["convulsion"]
+    assert [event.grounds for event in of_kind(events, "seizure_confirmed")] == ["convulsion"]
 
 
+@pytest.mark.parametrize("back_s", [100, 150])
 @pytest.mark.parametrize("loss", ["railed", "missing", "gap"])
-def test_loss_of_signal_never_ends_a_seizure(loss):
-    data = patient(200, 40, 25).copy()
-    data[:, 55 * 256 : 150 * 256] = 3200 if loss == "railed" else np.nan
-    chunks = cut(data, [55 * 256, 150 * 256])
+def test_loss_of_signal_never_passes_for_the_end_of_a_seizure(loss, back_s):
+    data = patient(200, 40, 25)[:, : (back_s + 40) * 256].copy()
+    data[:, 55 * 256 : back_s * 256] = 3200 if loss == "railed" else np.nan
+    chunks = cut(data, [55 * 256, back_s * 256])
     events, _ = run_engine(chunks[::2] if loss == "gap" else chunks)
     assert len(of_kind(events, "seizure")) == 1
     (ended,) = of_kind(events, "seizure_end")
-    assert ended.detected_s > 170
-    assert ended.details["end_s"] >= 150, "the seizure may have lasted until the signal came back"
+    assert ended.detected_s > back_s + (20 if back_s == 100 else 0), "after a short loss it is still looked for"
+    assert (ended.end_known, ended.interrupted) == (False, True)
+    assert ended.end_s == pytest.approx(55, abs=4), "it was last seen when the signal went"
+    assert ended.duration_s == pytest.approx(15, abs=5)
 
 
 def test_lost_chunks_are_marked_and_their_edges_raise_nothing():
     data = patient(90, None) + 5000
     chunks = [chunk for index, chunk in enumerate(cut(data, range(32, data.shape[1], 32))) if index % 37 != 36]
     events, clean = run_engine(chunks)
-    assert [event.details["samples"] for event in of_kind(events, "gap")] == [32] * (720 // 37)
+    assert [event.samples for event in of_kind(events, "gap")] == [32] * (720 // 37)
     assert clean.shape[1] == sum(chunk.samples for chunk in chunks)
     assert not of_kind(events, "seizure")
     assert len(of_kind(events, "spike")) <= len(of_kind(run_engine(data)[0], "spike"))
@@ -104,8 +108,8 @@ def test_any_size_within_the_limits_finds_the_seizure(count, rate_hz):
 
 @pytest.mark.parametrize(("count", "rate_hz"), [(0, 256), (300, 256), (8, 20), (8, 48_000), (256, 16_000)])
 def test_a_size_past_the_limits_is_refused(count, rate_hz):
-    with pytest.raises(InputError, match=r"No channel is EEG|too much|The rate is"):
-        Engine(layout_of([f"E{row}" for row in range(count)], rate_hz))
+    with pytest.raises(InputError, match=r"labels must list|too much|The rate is"):
+        Engine([f"E{row}" for row in range(count)], rate_hz)
 
 
 def test_other_channels_change_nothing():
@@ -118,7 +122,7 @@ def test_other_channels_change_nothing():
 
 
 def test_reset_forgets_the_patient():
-    engine, chunk = Engine(layout_of()), Chunk(patient(45, 25, 20))
+    engine, chunk = Engine(TEN_TWENTY, 256), Chunk(patient(45, 25, 20))
     first = engine.process(chunk).events
     engine.reset()
     assert engine.process(chunk).events == first
@@ -127,18 +131,18 @@ def test_reset_forgets_the_patient():
 def test_gaps_that_leave_no_whole_epoch_are_an_alarm_until_the_link_heals():
     chunks = cut(patient(90, None), range(160, 90 * 256, 160))
     events, _ = run_engine([chunk for index, chunk in enumerate(chunks) if index % 4 or not 16 <= index <= 80])
-    raised, cleared = (event for event in events if event.details.get("condition") == "gaps")
+    raised, cleared = (event for event in events if getattr(event, "condition", "") == "gaps")
     assert (raised.kind, raised.onset_s, cleared.kind) == ("technical_alarm", 10, "technical_cleared")
     assert raised.detected_s < 16
     assert 50 < cleared.detected_s < 54
 
 
 def test_a_rejected_convulsion_is_not_raised_again_at_once():
-    engine, data = Engine(layout_of()), patient(100, None).copy()
+    chain, data = Chain(layout_of()), patient(100, None).copy()
     data[:, 40 * 256 :] += np.diff(np.random.default_rng(0).normal(0, 250, (19, 60 * 256 + 1)))
-    assert of_kind(engine.process(Chunk(data[:, : 60 * 256])).events, "seizure")
-    assert [event.details["reason"] for event in engine.dismiss_seizure().events] == ["rejected"]
-    assert not of_kind(engine.process(Chunk(data[:, 60 * 256 :], 60 * 256)).events, "seizure")
+    assert of_kind(chain.process(Chunk(data[:, : 60 * 256])).events, "seizure")
+    assert [event.reason for event in chain.dismiss_seizure().events] == ["rejected"]
+    assert not of_kind(chain.process(Chunk(data[:, 60 * 256 :], 60 * 256)).events, "seizure")
 
 
 @pytest.mark.parametrize("size_uv", [5e3, 2e4, 5e6])
@@ -146,8 +150,7 @@ def test_a_huge_rhythm_on_a_few_channels_from_the_start_is_cleaned_to_the_end(si
     rng = np.random.default_rng(0)
     data = rng.normal(0, 10, (19, 10 * 256))
     data[6:12] += np.outer(size_uv * rng.uniform(0.6, 1, 6), np.sin(2 * np.pi * 8 * np.arange(10 * 256) / 256))
-    engine = Engine(Layout(tuple(map(Channel, TEN_TWENTY)), 256.0))
-    cleaned = engine.process(Chunk(data.astype(np.float32))).cleaned + engine.finish().cleaned
-    clean = np.hstack([each.clean.data for each in cleaned])
+    engine = Engine(TEN_TWENTY, 256)
+    clean = np.hstack([engine.process(data).clean, engine.finish().clean])
     assert clean.shape == data.shape
     assert clean[6:12].std() == pytest.approx(data[6:12].std(), rel=0.05)

@@ -1,16 +1,22 @@
 """Restarts at awkward moments."""
 
 import errno
+import io
+import json
 import shutil
+import time
 
+import pylsl
 import pytest
 
 from ictara.algorithms import InputError
+from ictara.app import main
+from ictara.pipeline.live.admission import Clocks
 from ictara.pipeline.live.admission_folder import AdmissionFolder
-from ictara.sinks import Journal
+from ictara.sinks import Journal, Terminal
 from support.broker import MOSQUITTO, BrokerProcess, Subscriber
 from support.eeg import patient
-from support.live import Amplifier, RunningBed, unique, wait_for
+from support.live import Amplifier, RunningBed, journal, unique, wait_for
 
 
 def no_room(*_):
@@ -69,3 +75,39 @@ def test_a_broker_that_forbids_our_messages_is_an_alarm_and_they_stay_owed(tmp_p
     finally:
         broker.kill()
     assert set(bed.bed.admission.record.sent.values()) == {0}
+
+
+@pytest.mark.parametrize("ending", ["discharge", "discharge after a restart", "long stop"])
+def test_an_admission_that_ends_in_a_seizure_has_it_closed_with_its_end_unknown(ending, tmp_path):
+    name, bed_name, screen = unique("amplifier"), unique("bed"), io.StringIO()
+    amplifier = Amplifier(name, speed=20)
+
+    def discharge(bed):
+        bed.command("discharge")
+        wait_for(lambda: bed.state == "no_patient")
+
+    with RunningBed(name, tmp_path, [Terminal(screen)], bed=bed_name) as first:
+        amplifier.send(patient()[:, 15 * 256 : 60 * 256])
+        first.wait_until_searched(45)
+        if ending == "discharge":
+            discharge(first)
+    clocks = Clocks(pylsl.local_clock, lambda: time.time() + (86_400 if ending == "long stop" else 30))
+    with RunningBed(unique("amplifier"), tmp_path, [Terminal(screen)], bed=bed_name, clocks=clocks) as second:
+        if ending == "discharge after a restart":
+            discharge(second)
+        assert not second.statuses[-1]["seizure_alarms"]
+
+    folder = tmp_path / "ended" / first.statuses[0]["admission"]
+    (alert,), events = first.of_kind("seizure"), journal(folder)
+    (ended,) = (event for event in events if event["kind"] == "seizure_end")
+    assert (ended["alarm_id"], ended["end_known"], ended["interrupted"]) == (alert["id"], False, True)
+    assert ended["end_s"] == pytest.approx(45, abs=1.5)
+    assert ended["duration_s"] == pytest.approx(20, abs=4)
+    assert events[-1]["kind"] == "admission_ended"
+    (seizure,) = json.loads((folder / "summary.json").read_text())["seizures"]
+    assert (seizure["end_s"], seizure["end_known"]) == (ended["end_s"], False)
+    assert main(["report", str(folder)]) == 0
+    assert "interrupted, end unknown" in (folder / "report.html").read_text("utf-8")
+    assert "POSSIBLE SEIZURE" in screen.getvalue()
+    assert "NOW OVER" not in screen.getvalue()
+    assert "seizure ended" not in screen.getvalue()

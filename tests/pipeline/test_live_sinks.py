@@ -15,7 +15,8 @@ import pytest
 
 from ictara.algorithms import InputError
 from ictara.pipeline.live.admission import Clocks
-from ictara.sinks import Journal, Sink
+from ictara.sinks import InlineSink, Journal, Sink
+from ictara.sinks.mqtt import MqttSink
 from ictara.sinks.mqtt.broker import free_port
 from ictara.sinks.recorder import recorded_files
 from ictara.sinks.recorder.series import Recorder
@@ -48,8 +49,7 @@ def test_with_the_broker_away_for_a_minute_eeg_goes_on_and_every_event_arrives_i
         amplifier.send(seconds(10, 110))
         wait_for(lambda: bed.of_kind("seizure_end"))
         wait_for(lambda: sum(chunk.samples for chunk in bed.cleans) > 99 * 256)
-        (mqtt,) = (sink for sink in bed.bed._sinks if hasattr(sink, "_outbox"))
-        mqtt._clock = lambda: time.monotonic() + 60
+        bed.sink_of(MqttSink)._clock = lambda: time.monotonic() + 60
         wait_for(lambda: bed.alarm("broker"))
         broker.start()
         wait_for(lambda: nurse.of_kind("seizure_end") and not bed.alarm("broker"))
@@ -204,9 +204,9 @@ def test_a_full_disk_and_a_broken_sink_are_alarms_and_stop_nothing_else(broker, 
 
 
 def test_a_filling_disk_is_an_alarm_and_events_are_on_disk_before_they_are_sent(tmp_path):
-    class Checker(Sink):
-        def event(self, message):
-            on_disk.append(message in journal(tmp_path))
+    class Checker(InlineSink):
+        def event(self, event):
+            on_disk.append(event.to_dict() in journal(tmp_path))
 
     on_disk = []
     with RunningBed(unique("amplifier"), tmp_path, [Checker()], recording={"low_disk_mb": 1e12}) as bed:

@@ -9,7 +9,7 @@ import pytest
 
 from ictara.algorithms import InputError
 from ictara.evaluation import TEN_TWENTY
-from ictara.pipeline.engine import Engine
+from ictara.pipeline.chain import Chain
 from ictara.sinks.recorder import read_recorded
 from ictara.stream import ChannelSettings, SourceSettings
 from ictara.stream.lsl import Connected, Look, LslSource, look_around
@@ -165,12 +165,12 @@ def test_half_the_stated_rate_is_an_alarm():
 
 
 def test_a_hung_engine_is_an_alarm_with_a_bounded_backlog_and_loses_no_raw_eeg(tmp_path, monkeypatch):
-    name, free, process = unique("amplifier"), threading.Event(), Engine.process
+    name, free, process = unique("amplifier"), threading.Event(), Chain.process
     amplifier = Amplifier(name)
     with RunningBed(name, tmp_path, source={"backlog_s": 1}) as bed:
         amplifier.send(seconds(0, 1))
         wait_for(lambda: bed.state == "monitoring")
-        monkeypatch.setattr(Engine, "process", lambda *arguments: free.wait() and process(*arguments))
+        monkeypatch.setattr(Chain, "process", lambda *arguments: free.wait() and process(*arguments))
         amplifier.send(seconds(1, 5))
         wait_for(lambda: bed.alarm("behind"))
         assert bed.state == "not_monitoring"
@@ -189,7 +189,7 @@ def test_a_fault_in_the_engine_is_an_alarm_and_a_gap_and_monitoring_goes_on(monk
         amplifier.send(seconds(0, 4))
         wait_for(lambda: bed.bed.admission.record.watched_s == 4)
         with monkeypatch.context() as patch:
-            patch.setattr(Engine, "process", lambda *_: 1 / 0)
+            patch.setattr(Chain, "process", lambda *_: 1 / 0)
             amplifier.send(seconds(4, 8))
             assert "division by zero" in wait_for(lambda: bed.alarm("engine"))["message"]
             assert bed.state == "not_monitoring"

@@ -15,7 +15,7 @@ from ictara.sinks.mqtt.broker import free_port
 MOSQUITTO = shutil.which("mosquitto", path=os.pathsep.join([os.environ["PATH"], "/usr/sbin", "/usr/local/sbin"]))
 EMBEDDED = """
 import asyncio, sys
-from ictara.sinks._broker import embedded_broker
+from ictara.sinks.mqtt.broker import embedded_broker
 async def main():
     async with embedded_broker(int(sys.argv[1])):
         await asyncio.sleep(900)

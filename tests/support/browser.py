@@ -30,3 +30,13 @@ def chromium(*flags):
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=[*FLAGS, *flags])
         with contextlib.closing(browser):
             yield browser
+
+
+def record_texts(tab, selector):
+    """Call before the page is opened. The function returned gives every text that the element has held since."""
+    tab.add_init_script(
+        f"""window.texts = new Set();
+        new MutationObserver(() => texts.add(document.querySelector({selector!r})?.textContent ?? ""))
+            .observe(document, {{subtree: true, childList: true, characterData: true}});"""
+    )
+    return lambda: tab.evaluate("[...texts].join('|')")

@@ -139,6 +139,15 @@ class RunningBed(Witness):
         except Exception as error:
             self.error = error
 
+    def sink_of(self, kind):
+        (sink,) = (each.sink for each in self.bed._sinks._outlets if isinstance(each.sink, kind))
+        return sink
+
+    def wait_until_searched(self, duration_s):
+        """Until so much EEG, less what the cleaner holds back, has come out of the engine."""
+        wait_for(lambda: self.samples >= duration_s * RATE_HZ and not self.bed.admission.engine.worker.backlog)
+        wait_for(lambda: self.statuses[-1]["samples_processed"] > (duration_s - 0.5) * RATE_HZ)
+
     def command(self, name, **arguments):
         async def obey():
             self.bed.command(json.dumps({"id": unique("command"), "command": name} | arguments))

@@ -1,15 +1,15 @@
 import asyncio
 import contextlib
 import json
-import shutil
 import threading
 
 import pytest
 from hypothesis import given, strategies as st
 from paho.mqtt.publish import single
+from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
-from ictara.events import Alarms, Event, condition
+from ictara.events import Alarms, SeizureAlert, SeizureConfirmed, condition
 from ictara.sinks import PageSettings
 from ictara.sinks.mqtt import Broker
 from ictara.sinks.mqtt.broker import free_port
@@ -17,20 +17,23 @@ from ictara.ui import WebServer
 from ictara.ui.central import BedReport, Board, Feed, central_routes
 from ictara.ui.central.board import QUIET_S, STARTING_S
 from support.broker import Subscriber
-from support.live import wait_for
+from support.browser import chromium, record_texts
+from support.eeg import patient
+from support.live import Amplifier, RunningBed, unique, wait_for
 from support.ward import fetch
 
-POSSIBLE = Event("seizure", 70, 75, ("T7", "F7"))
-CONFIRMED = Event("seizure_confirmed", 70, 80)
+POSSIBLE = SeizureAlert(70, 75, 0.8, ("A rhythm.",), channels=("T7", "F7"))
+CONFIRMED = SeizureConfirmed(70, 80, 0.9, ("It goes on.",))
 NO_EEG = condition("no_eeg", "No EEG. The amplifier sends nothing.", 80)
 ELECTRODE = condition("electrodes", "Check O1 (flat).", 30)
 LOST = b'{"version": 1, "state": "offline", "reason": "lost"}'
+expect.set_options(timeout=30_000)
 
 
 def status(*events, state="monitoring", **changes):
     alarms = Alarms("a")
     for event in events:
-        alarms.report(event)
+        alarms.follow([event], event.detected_s)
     figures = {"time_s": 90.0, "samples_processed": 256 * (state != "starting"), "backlog_s": 0.0, "dropped_s": 0.0}
     return json.dumps({"version": 1, "state": state} | figures | alarms.snapshot() | changes).encode()
 
@@ -197,20 +200,11 @@ def test_health_and_metrics_follow_the_broker_and_need_the_token(broker, tmp_pat
 
 @contextlib.contextmanager
 def browser_page():
-    from playwright.sync_api import sync_playwright
-
-    flags = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync"
-    with sync_playwright() as playwright:
-        options = [*flags.split(), "--no-first-run", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-        with playwright.chromium.launch(executable_path=shutil.which("chromium"), args=options) as browser:
-            yield browser.new_page(viewport={"width": 1280, "height": 640})
+    with chromium() as browser:
+        yield browser.new_page(viewport={"width": 1280, "height": 640})
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_page_in_a_browser(broker, tmp_path):
-    from playwright.sync_api import expect
-
-    expect.set_options(timeout=30_000)
     with browser_page() as page, Subscriber(broker, "icu-3") as bed:
         faults, commands = [], []
         page.on("pageerror", lambda error: faults.append(error))
@@ -246,3 +240,26 @@ def test_the_page_in_a_browser(broker, tmp_path):
         expect(page.locator(".state")).to_have_text(["Unknown"] * 7)
         page.screenshot(path=tmp_path / "lost.png")
         assert not faults
+
+
+def test_a_bed_that_is_stopped_in_a_seizure_never_shows_it_as_over(broker, tmp_path):
+    name, same = unique("amplifier"), {"bed": unique("bed"), "mqtt": {"url": broker.url}}
+    amplifier = Amplifier(name, speed=20)
+    with browser_page() as page, Central(broker) as central, Subscriber(broker, same["bed"]) as nurse:
+        shown, row = record_texts(page, "body"), page.locator(".bed")
+        page.goto(central.server.url)
+        with RunningBed(name, tmp_path / "bed", **same) as bed:
+            amplifier.send(patient()[:, 15 * 256 : 60 * 256])
+            bed.wait_until_searched(45)
+            expect(row.locator(".high.unanswered")).to_contain_text("Seizure")
+        expect(row).to_contain_text("The bed was stopped.")
+        expect(row.locator(".high.unanswered", has_text="T7")).to_contain_text("Seizure")
+        page.screenshot(path=tmp_path / "stopped.png")
+        with RunningBed(unique("amplifier"), tmp_path / "bed", **same):
+            expect(row).not_to_contain_text("The bed was stopped.")
+            expect(row.locator(".high.unanswered")).to_contain_text("Seizure, interrupted")
+            page.screenshot(path=tmp_path / "restarted.png")
+        assert "Seizure, interrupted" in shown()
+        assert "now over" not in shown().lower()
+    alarms = [alarm for status in nurse.statuses for alarm in status.get("seizure_alarms", ())]
+    assert {(alarm["alarm_id"], alarm["end_s"]) for alarm in alarms} == {(bed.of_kind("seizure")[0]["id"], None)}

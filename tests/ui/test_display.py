@@ -1,6 +1,7 @@
 """Montages, the store of traces, trends, findings and frames."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 from xml.etree import ElementTree
 
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from ictara.evaluation import TEN_TWENTY
-from ictara.events import MOST, Finding, Findings
+from ictara.events import MOST, Event, Ledger
 from ictara.sinks.video.side_streams import Frames
 from ictara.stream import Channel, Chunk, Layout, montages_of
 from ictara.ui.bedside.chart import Chart
@@ -18,6 +19,8 @@ from ictara.ui.figures.draw_trends import aeeg_share
 from ictara.ui.figures.drawing import line
 from ictara.ui.figures.traces import Thinner, thinned
 
+EVIDENCE = {"confidence": 1, "reasons": ["Why."]}
+
 
 def layout_of(labels=TEN_TWENTY, rate_hz=256):
     return Layout(tuple(Channel(label) for label in labels), rate_hz)
@@ -25,6 +28,12 @@ def layout_of(labels=TEN_TWENTY, rate_hz=256):
 
 def sine(hz, seconds, rate_hz=256):
     return np.sin(2 * np.pi * hz * np.arange(round(seconds * rate_hz)) / rate_hz).astype(np.float32)
+
+
+def journal(*events):
+    for number, (kind, onset_s, details) in enumerate(events, 1):
+        message = {"id": f"a-{number}", "kind": kind, "onset_s": onset_s, "detected_s": onset_s}
+        yield Event.from_dict(message | details | ({"command_id": f"c{number}"} if kind == "command" else {}))
 
 
 def test_the_double_banana_reverses_phase_at_the_focus_and_keeps_the_labs_names():
@@ -127,9 +136,18 @@ def test_trends_keep_their_place_through_days_and_any_chunking():
 
 
 def test_burden_counts_overlaps_once_and_rejected_seizures_not_at_all():
-    spans = [(10, 40, "confirmed"), (20, 30, "unreviewed"), (50, 60, "rejected"), (90, None, "unreviewed")]
-    findings = [Finding("", "seizure", "", first, last, review=review) for first, last, review in spans]
-    assert Course(100, None, findings, []).seizing_s(np.array([0, 25, 70, 500])).tolist() == [0, 15, 30, 40]
+    spans = {"a-1": (10, 40), "a-2": (20, 30), "a-3": (50, 60), "a-4": (90, None)}
+    events = journal(
+        *[("seizure", first_s, EVIDENCE) for first_s, _ in spans.values()],
+        *[
+            ("seizure_end", first_s, {"alarm_id": key, "end_s": end_s})
+            for key, (first_s, end_s) in spans.items()
+            if end_s
+        ],
+        ("command", 95, {"command": "confirm", "alarm_id": "a-1"}),
+        ("command", 95, {"command": "reject", "alarm_id": "a-3"}),
+    )
+    assert Course.of(Ledger(events), 100, None).seizing_s(np.array([0, 25, 70, 500])).tolist() == [0, 15, 30, 40]
 
 
 def test_a_trace_goes_up_for_negative_and_breaks_at_missing_samples():
@@ -140,21 +158,16 @@ def test_a_trace_goes_up_for_negative_and_breaks_at_missing_samples():
 @given(st.text())
 def test_any_text_stays_text_in_the_figures(words):
     labels = [f"C3 <b a='\"&{words}", "C4", "O1", "O2"]
-    course = Course(9, None, [Finding("", "note", labels[0], 1)], [])
+    course = Course.of(Ledger(journal(("command", 1, {"command": "note", "text": labels[0]}))), 9, None)
     figures = electrode_head(labels, {labels[0]: words}), scalp_map(labels, [9, 1, 1, 1])
     for figure in (*figures, trend_figure(None, course, (0, 9), 600, 30)):
         tags = {node.tag.rpartition("}")[2] for node in ElementTree.fromstring(figure).iter()}
         assert tags <= {"svg", "g", "text", "title", "rect", "circle", "path", "image", "pattern"}
 
 
-def journal(*events):
-    for number, (kind, onset_s, details) in enumerate(events, 1):
-        yield {"id": f"a-{number}", "kind": kind, "onset_s": onset_s, "detected_s": onset_s, "channels": []} | details
-
-
 def test_a_seizure_gathers_all_that_is_said_of_it_once():
     about = {"alarm_id": "a-1"}
-    messages = list(
+    events = list(
         journal(
             ("seizure", 10, about | {"confidence": 0.8, "reasons": ["Why."], "onset_frame": 300}),
             ("seizure_end", 10, about | {"end_s": 40, "onset_frame": 300, "end_frame": 1200}),
@@ -164,7 +177,7 @@ def test_a_seizure_gathers_all_that_is_said_of_it_once():
             ("technical_cleared", 70, {"condition": "electrodes"}),
         )
     )
-    seizure, fault = Findings(messages + messages).of_kind()
+    seizure, fault = Ledger(events + events).findings()
     assert (seizure.onset_s, seizure.end_s, seizure.alert_s, seizure.review) == (8, 40, 10, "confirmed")
     assert seizure.notes == ["The onset was moved by -2.0 s.", "Clear (AB)"]
     assert seizure.frames == {"onset": 240, "end": 1200}
@@ -173,22 +186,22 @@ def test_a_seizure_gathers_all_that_is_said_of_it_once():
 
 def test_without_a_recording_a_seizures_eeg_outlasts_the_rest_and_no_other_patients_is_taken(tmp_path, monkeypatch):
     monkeypatch.setattr(_traces, "_RECENT_S", 60)
-    chart, about = Chart("a", tmp_path, records=False), {"alarm_id": "a-1", "confidence": 1}
+    chart, about = Chart("a", tmp_path, records=False), {"alarm_id": "a-1"}
     chart.use(layout_of(["C3"]))
-    alert, end = journal(("seizure", 100, about), ("seizure_end", 100, about | {"end_s": 140}))
-    messages = {105: alert, 165: end, 300: alert | {"id": "b-3", "onset_s": 300, "alarm_id": "b-3"}}
+    alert, end = journal(("seizure", 100, about | EVIDENCE), ("seizure_end", 100, about | {"end_s": 140}))
+    events = {105: alert, 165: end, 300: replace(alert, id="b-3", onset_s=300, detected_s=300, alarm_id="b-3")}
     for second in range(500):
         chart.store.write("raw", Chunk(np.full((1, 256), second, np.float32), 256 * second))
-        if second in messages:
-            chart.add(messages[second])
+        if second in events:
+            chart.add(events[second])
     held = chart.read(0, 500 * 256)[0, ::256]
     assert held[np.isfinite(held)].tolist() == [*range(70, 171), *range(440, 500)]
 
 
 def test_only_the_latest_spikes_are_held_and_all_are_counted():
-    findings = Findings(journal(*[("spike", second, {"cluster": 1, "amplitude_uv": 80}) for second in range(1000)]))
-    assert [each.onset_s for each in findings.of_kind()] == list(range(1000 - MOST["spike"], 1000))
-    assert findings.tally.kinds["spike"] == 1000
+    ledger = Ledger(journal(*[("spike", second, {"cluster": 1, "amplitude_uv": 80}) for second in range(1000)]))
+    assert [each.onset_s for each in ledger.findings()] == list(range(1000 - MOST["spike"], 1000))
+    assert ledger.counts["spike"] == 1000
 
 
 def test_the_nearest_frame_is_given_or_none():

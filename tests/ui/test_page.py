@@ -1,11 +1,13 @@
 """The bedside page in real Chromium, on a real bed with LSL in and MQTT out."""
 
 import contextlib
+import io
 import json
 import re
 import signal
 import socket
 import threading
+import time
 import urllib.error
 import urllib.request
 from dataclasses import replace
@@ -17,11 +19,17 @@ from playwright.sync_api import expect
 
 from ictara.app import main
 from ictara.evaluation import TEN_TWENTY, demo_scenario, simulate
+from ictara.events import CustomEvent
+from ictara.pipeline.live.admission import Clocks
+from ictara.sinks import Terminal
 from ictara.sinks.mqtt.broker import free_port
-from ictara.ui.bedside import attach_page, page as _page
+from ictara.sinks.video import Video
+from ictara.ui import Page
+from ictara.ui.bedside import page as _page
 from ictara.ui.figures import traces as _traces
+from support import eeg
 from support.broker import Subscriber
-from support.browser import chromium
+from support.browser import chromium, record_texts
 from support.live import Amplifier, RunningBed, ictara_process, journal, unique, wait_for
 
 NASTY = "<img src=x onerror=window.hacked=1>"
@@ -61,14 +69,12 @@ def patient():
 
 
 @contextlib.contextmanager
-def bedside(out=None, labels=LABELS, speed=8, **changes):
+def bedside(out=None, labels=LABELS, speed=8, sinks=(), **changes):
     stream = unique("amplifier")
     amplifier = Amplifier(stream, labels, speed=speed)
     changes = {"page": {"port": free_port()}, "channels": {"eeg": list(labels)}} | changes
-    run = RunningBed(stream, out, **changes)
-    run.page = attach_page(run.bed)
-    with run:
-        run.url = f"http://127.0.0.1:{changes['page']['port']}/"
+    with RunningBed(stream, out, [page := Page(), *sinks], **changes) as run:
+        run.page, run.url = page, f"http://127.0.0.1:{changes['page']['port']}/"
         wait_for(lambda: run.page.url or run.alarm("page"))
         yield run, amplifier
 
@@ -213,7 +219,7 @@ def test_negative_is_up_at_the_stated_sensitivity_and_old_eeg_comes_from_disk(ta
         amplifier.send(seconds(data, 0, 3))
         chart = run.page._current
         wait_for(lambda: chart.trends and np.isfinite(chart.trends.columns(0, 20, 5).upper_uv).all())
-        assert any(each.kind == "technical" for each in chart.findings.of_kind()), "a restart forgets nothing"
+        assert any(each.kind == "technical" for each in chart.ledger.findings()), "a restart forgets nothing"
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs POSIX signals")
@@ -270,7 +276,7 @@ def test_a_button_becomes_an_event_with_its_video_frame_and_a_lost_camera_an_ala
             began_s = pylsl.local_clock() - 2
             for frame in range(50):
                 camera.push_sample([1000 + frame], began_s + frame / 25)
-            wait_for(lambda: run.bed._sinks[2]._frames.nearest(began_s + 2) == 1049)
+            wait_for(lambda: run.sink_of(Video)._frames.nearest(began_s + 2) == 1049)
             for after_s in (0.4, 0.45):  # A bounce is one press.
                 button.push_sample([NASTY], began_s + after_s)
             marker = wait_for(lambda: run.of_kind("marker"))[0]
@@ -297,3 +303,123 @@ def test_a_browser_is_asked_for_the_token_once(tab, tmp_path):
         tab.locator("#silence").click()
         wait_for(lambda: commands(run, "pause"))
         assert tab.url == run.url
+
+
+class Screen(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def test_ten_minutes_without_eeg_interrupt_a_seizure_and_it_still_needs_an_answer(tab, tmp_path):
+    # Stamps are on the real LSL clock, so the bed's clocks begin ten minutes behind it and then catch up.
+    data, behind_s, shown = eeg.patient(130, 40, 47), [600], record_texts(tab, "body")
+    clocks = Clocks(lambda: pylsl.local_clock() - behind_s[0], lambda: time.time() - behind_s[0])
+
+    def check_report(seen_s, monitored_s):
+        report = fetch(run.url + "report.html")[1].decode()
+        found = re.search(r"Time in seizures<b>(\d+) s</b><small>([\d.]+)%", report)
+        assert int(found[1]) == pytest.approx(seen_s, abs=6)
+        assert float(found[2]) == pytest.approx(100 * int(found[1]) / monitored_s, abs=2)
+        assert "interrupted, end unknown" in report
+
+    with bedside(tmp_path, TEN_TWENTY, 20, clocks=clocks) as (run, amplifier):
+        tab.goto(run.url)
+        amplifier.send(seconds(data, 0, 65))
+        run.wait_until_searched(65)
+        amplifier.die()
+        behind_s[0] = 0
+        expect(tab.locator("#headline")).to_contain_text("SEIZURE, INTERRUPTED")
+        expect(tab.locator("#since")).to_contain_text(re.compile(r"seen for 2\d s.*unanswered.*NOT MONITORING NOW"))
+        expect(tab.locator("#acknowledge")).to_be_visible()
+        tab.screenshot(path=tmp_path / "in-the-gap.png")
+        check_report(25, 65)
+
+        Amplifier(run.settings.source.name, speed=20).send(seconds(data, 65, 130))
+        wait_for(lambda: any(event["end_known"] for event in run.of_kind("seizure_end")))
+        first, *later = run.of_kind("seizure")
+        for alert in later:
+            run.command("acknowledge", alarm_id=alert["id"])
+        expect(tab.locator("#headline")).to_contain_text("SEIZURE, END UNKNOWN")
+        expect(tab.locator("#event-list")).to_contain_text(re.compile(r"seen for 2\d s, end unknown"))
+        tab.screenshot(path=tmp_path / "after-the-gap.png")
+        check_report(47, 130)
+        assert run.statuses[-1]["sounding"] == "high"
+        tab.locator("#acknowledge").click()
+        wait_for(lambda: first["id"] in [event["alarm_id"] for event in commands(run, "acknowledge")])
+        expect(tab.locator("#headline")).not_to_contain_text("SEIZURE")
+    assert run.of_kind("gap")[0]["duration_s"] >= 600
+    assert sum(event["duration_s"] for event in run.of_kind("seizure_end")) == pytest.approx(47, abs=6)
+    assert {event["reason"] for event in run.of_kind("escalation")} == {"unanswered"}
+    assert max(alarm["duration_s"] for status in run.statuses for alarm in status["seizure_alarms"]) < 53
+    assert "prolonged" not in shown()
+
+
+def test_while_the_eeg_is_lost_the_list_agrees_with_the_banner_that_a_seizure_is_interrupted(tab):
+    with bedside(None, TEN_TWENTY, 20) as (run, amplifier):
+        tab.goto(run.url)
+        amplifier.send(seconds(eeg.patient(130, 40, 47), 15, 60))
+        expect(tab.locator("#headline")).to_contain_text("SEIZURE, INTERRUPTED")
+        expect(tab.locator("#event-list .entry.seizure")).to_contain_text("interrupted")
+
+
+def test_a_stop_does_not_end_a_seizure_and_after_a_quick_restart_it_is_the_same_alarm(tab, tmp_path):
+    data, screen, shown = eeg.patient(130, 40, 47), Screen(), record_texts(tab, "#headline")
+    same = {"bed": unique("bed"), "page": {"port": free_port()}}
+    with bedside(tmp_path, TEN_TWENTY, 20, [Terminal(screen)], **same) as (run, amplifier):
+        tab.goto(run.url)
+        amplifier.send(seconds(data, 0, 60))
+        run.wait_until_searched(60)
+        expect(tab.locator("#headline")).to_have_text("!!! SEIZURE")
+    (alert,) = run.of_kind("seizure")
+    expect(tab.locator("#banner")).to_contain_text(re.compile("NO CONNECTION.*A SEIZURE ALARM WAS ON", re.DOTALL))
+    tab.screenshot(path=tmp_path / "stopped.png")
+    assert not run.of_kind("seizure_end")
+    (stopped,) = json.loads((tmp_path / "summary.json").read_text())["seizures"]
+    assert (stopped["end_s"], stopped["end_known"], stopped["interrupted"]) == (None, False, True)
+
+    later = Clocks(pylsl.local_clock, lambda: time.time() + 20)
+    with bedside(tmp_path, TEN_TWENTY, 20, [Terminal(screen)], clocks=later, **same) as (run, amplifier):
+        expect(tab.locator("#headline")).to_have_text("!!! SEIZURE, INTERRUPTED")
+        tab.screenshot(path=tmp_path / "restarted.png")
+        amplifier.send(seconds(data, 60, 75))
+        run.wait_until_searched(15)
+        wait_for(lambda: "SEIZURE, INTERRUPTED" in screen.getvalue())
+        assert "NOW OVER" not in (shown() + screen.getvalue()).upper()
+        assert "seizure ended" not in screen.getvalue()
+        tab.screenshot(path=tmp_path / "resumed.png")
+        amplifier.send(seconds(data, 75, 130))
+        expect(tab.locator("#headline")).to_contain_text("NOW OVER")
+        expect(tab.locator("#event-list")).to_contain_text(re.compile(r"seen for \d\d s, interrupted"))
+        tab.screenshot(path=tmp_path / "over.png")
+    assert {alarm["alarm_id"] for status in run.statuses for alarm in status["seizure_alarms"]} == {alert["id"]}
+    events = journal(tmp_path)
+    assert [event["id"] for event in events if event["kind"] == "seizure"] == [alert["id"]]
+    (ended,) = (event for event in events if event["kind"] == "seizure_end")
+    assert (ended["alarm_id"], ended["end_known"], ended["interrupted"]) == (alert["id"], True, True)
+    assert ended["duration_s"] == pytest.approx(47, abs=6)
+    assert ended["end_s"] - ended["onset_s"] - ended["duration_s"] >= 20
+
+
+def test_the_event_of_an_added_detector_is_listed_and_reported_and_its_text_stays_text(tab, patient, tmp_path):
+    class Bursts:
+        def process(self, second):
+            if second.end_s == 5:
+                about = {"channels": ("T7", NASTY), "extra": {"peak_uv": 310, "note": "x" * 150}}
+                yield CustomEvent(second.start_s, second.detected_s, "slow_burst", f"Loud {NASTY}", **about)
+
+    with bedside(tmp_path, detectors=[Bursts()]) as (run, amplifier):
+        tab.goto(run.url)
+        amplifier.send(seconds(patient, 0, 10))
+        for _ in ("as it happens", "for a page that is opened later"):
+            entry = tab.locator("#event-list .entry.custom")
+            expect(entry).to_contain_text(re.compile("Slow burst.*Unreviewed"))
+            entry.click()
+            for words in (f"Loud {NASTY}", "peak_uv: 310", f"Channels: T7, {NASTY}"):
+                expect(tab.locator(".detail")).to_contain_text(words)
+            tab.screenshot(path=tmp_path / "added.png")
+            assert not tab.locator("img").count()
+            assert tab.locator(".detail").evaluate("detail => detail.scrollWidth <= detail.clientWidth")
+            tab.reload()
+        report = fetch(run.url + "report.html")[1].decode()
+    assert re.search("Events of added detectors.*Slow burst</td><td>T7, &lt;img.*Loud &lt;img.*peak_uv: 310", report)
+    assert "<img" not in report

@@ -1,5 +1,6 @@
 """The report of an analysed file. That of a live run is tested with the page."""
 
+import csv
 import json
 import re
 from dataclasses import replace
@@ -9,11 +10,14 @@ import numpy as np
 import pytest
 
 from ictara.app import main
-from ictara.evaluation import demo_scenario, simulate
+from ictara.evaluation import TEN_TWENTY, demo_scenario, simulate
 from ictara.pipeline import Settings, analyze
 from ictara.stream import Channel, Layout
 from ictara.stream.files import Gap, Recording
 from ictara.stream.files.recording import Annotation
+from ictara.ui import Report
+from support.eeg import patient
+from support.live import journal
 
 NASTY = "<img src=x onerror=alert(1)>"
 
@@ -49,7 +53,7 @@ def analysed(tmp_path_factory):
     layout = Layout((*source.layout.channels, Channel(NASTY, is_eeg=False)), 256.0, (NASTY,))
     data, gaps, notes = np.vstack([data, data[:1]]), (Gap(2560, 25_600),), (Annotation(120, 0, NASTY),)
     recording = Recording(layout, source.samples, lambda first, last: data[:, first:last], gaps, None, notes)
-    analyze(recording, folder, Settings(), name=NASTY)
+    analyze(recording, folder, sinks=[Report(NASTY)])
     return folder
 
 
@@ -93,7 +97,7 @@ def test_it_needs_no_other_file_and_text_stays_text(analysed):
 def test_a_short_flat_or_odd_recording_has_a_report_too(tmp_path, labels, rate_hz):
     layout, samples = Layout(tuple(map(Channel, labels)), rate_hz), round(3.1 * rate_hz)
     recording = Recording(layout, samples, lambda first, last: np.zeros((len(labels), last - first), np.float32))
-    analyze(recording, tmp_path, replace(Settings(), bed="b"))
+    analyze(recording, tmp_path, settings=Settings("b"), sinks=[Report()])
     report = Parsed(tmp_path / "report.html")
     assert "seizures cannot be seen" in report.text
     assert not re.search(r'[" ,M](nan|inf)', re.sub(r'base64,[^"]*', "", report.html))
@@ -128,9 +132,58 @@ def test_the_command_refuses_what_is_not_a_live_runs_folder(analysed, tmp_path, 
 
 
 def test_a_journal_that_has_lost_a_seizure_does_not_pass_for_a_quiet_one(analysed, tmp_path):
-    for journal, is_damaged in (((analysed / "events.jsonl").read_bytes(), False), (b"", True)):
+    for lines, is_damaged in (((analysed / "events.jsonl").read_bytes(), False), (b"", True)):
         (tmp_path / "summary.json").write_bytes((analysed / "summary.json").read_bytes())
-        (tmp_path / "events.jsonl").write_bytes(journal)
+        (tmp_path / "events.jsonl").write_bytes(lines)
         assert main(["report", str(tmp_path)]) == 0
         text = Parsed(tmp_path / "report.html").text
         assert bool(re.search(r"lacks seizures that summary.json lists, at 0:02:0[2-8]", text)) == is_damaged
+
+
+def results_of(path, out):
+    """What `ictara analyze` writes: the report's text, the summary's seizures and the rows of events.tsv."""
+    assert main(["analyze", str(path), "--out", str(out)]) == 0
+    rows = list(csv.DictReader((out / "events.tsv").read_text().splitlines(), delimiter="\t"))
+    return Parsed(out / "report.html").text, json.loads((out / "summary.json").read_text())["seizures"], rows
+
+
+def test_a_seizure_that_crosses_over_keeps_the_side_of_its_onset_and_labels_the_later_one(shared_data, tmp_path):
+    text, (seizure,), (row,) = results_of(shared_data / "seizure" / "sienaspliced_PN14_4.edf", tmp_path)
+    assert (seizure["side"], seizure["later_side"]) == ("left", "right")
+    assert row["channels"].split(",") == seizure["channels"] == ["F7", "T3"]
+    assert "F8" in seizure["later_channels"]
+    assert "|Seizure|F7, T3|" in text
+    assert re.search(r"\|At onset, on the left: [^|]*F7, T3[^|]*\|Later, \d+ s after the alert, on the right: ", text)
+    assert all(line.startswith("Later") for line in text.split("|") if "on the right" in line)
+
+
+def test_ten_minutes_that_a_file_lacks_are_not_seizure_time(tmp_path):
+    data = patient(130, 40, 47)
+    times_s = np.arange(data.shape[1]) / 256
+    table = np.vstack([times_s + 600 * (times_s >= 65), data]).T
+    np.savetxt(
+        tmp_path / "a.csv", table, ["%.6f"] + ["%.1f"] * 19, ",", header=",".join(("Time", *TEN_TWENTY)), comments=""
+    )
+    text, seizures, rows = results_of(tmp_path / "a.csv", tmp_path / "out")
+
+    assert sum(each["duration_s"] for each in seizures) == pytest.approx(47, abs=6)
+    assert sum(float(row["duration"]) for row in rows) == pytest.approx(47, abs=6)
+    assert all(float(row["onset"]) + float(row["duration"]) <= 65 or float(row["onset"]) >= 665 for row in rows)
+    assert (seizures[0]["interrupted"], seizures[0]["end_known"], seizures[0]["review"]) == (True, False, "unreviewed")
+    assert re.search(r"seen for 2\d s, interrupted, end unknown", text)
+    seizing_s, share = re.search(r"Time in seizures\|(\d+) s\|([\d.]+)% of the time monitored", text).groups()
+    assert (int(seizing_s), float(share)) == (pytest.approx(47, abs=6), pytest.approx(100 * 47 / 130, abs=5))
+    assert "escalation" not in [event["kind"] for event in journal(tmp_path / "out")]
+    assert "Escalated" not in text
+
+
+def test_nobody_is_expected_to_answer_a_file_but_its_long_seizure_is_still_prolonged(tmp_path):
+    assert main(["simulate", str(tmp_path / "a.edf"), "--duration", "140", "--seizure", "30,100"]) == 0
+    (tmp_path / "s.toml").write_text("[alarms]\nprolonged_s = 90\n")
+    arguments = "analyze", tmp_path / "a.edf", "--config", tmp_path / "s.toml", "--out", tmp_path / "out"
+    assert main([*map(str, arguments)]) == 0
+    text, events = Parsed(tmp_path / "out" / "report.html").text, journal(tmp_path / "out")
+    assert [event["detected_s"] < 140 - 60 for event in events if event["kind"] == "seizure"] == [True]
+    assert [event["reason"] for event in events if event["kind"] == "escalation"] == ["prolonged"]
+    assert "This seizure has lasted 1.5 minutes." in text
+    assert "Nobody has answered" not in text

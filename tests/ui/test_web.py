@@ -148,7 +148,7 @@ async def test_malformed_and_oversized_requests_are_refused_without_a_log(caplog
         for request, status in [
             (b"\x00\xff nonsense\r\n\r\n", b"400"),
             (b"GET /" + b"a" * 20_000 + b" HTTP/1.1\r\n\r\n", b"400"),
-            (b"GET /static/../_web.py HTTP/1.1\r\nHost: localhost\r\n\r\n", b"404"),
+            (b"GET /static/../server.py HTTP/1.1\r\nHost: localhost\r\n\r\n", b"404"),
             (post + b"Content-Length: 9999999999\r\n\r\n", b"413"),
             (post + b"Transfer-Encoding: chunked\r\n\r\n8000\r\n" + b"a" * 0x8000 + b"\r\n", b"413"),
             (post + b"Content-Length: 10\r\n\r\n{", b"408"),
