@@ -30,6 +30,7 @@ from .kinds import (
     SeizureAlert as SeizureAlert,
     SeizureConfirmed as SeizureConfirmed,
     SeizureEnd as SeizureEnd,
+    SeizureEvidence as SeizureEvidence,
     Spike as Spike,
     TechnicalAlarm as TechnicalAlarm,
     TechnicalCleared as TechnicalCleared,

@@ -83,5 +83,4 @@ class Coverage:
     def measured(self, end: SeizureEnd) -> SeizureEnd:
         """A seizure's end, with the time that was seen of it."""
         spans = self.seen(end.onset_s, end.end_s)
-        interrupted = len(spans) > 1 or not (end.end_known or end.reason == "rejected")
-        return replace(end, duration_s=length_s(spans), interrupted=interrupted)
+        return replace(end, duration_s=length_s(spans), interrupted=end.interrupted or len(spans) > 1)

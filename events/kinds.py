@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -71,9 +71,9 @@ class Event:
 
     def to_dict(self) -> dict[str, Any]:
         """Its message, ready for `json.dumps`. A field of its own kind is left out while it is None."""
-        given = {key: value for key, value in vars(self).items() if value is not None or key in ENVELOPE}
-        message = {"version": MESSAGE_VERSION, "id": self.id, "kind": self.kind} | given
-        del message["extra"]
+        values = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "extra"}
+        head = {"version": MESSAGE_VERSION, "id": self.id, "kind": self.kind}
+        message = head | {key: value for key, value in values.items() if value is not None or key in ENVELOPE} | head
         message |= {key: value for key, value in self.extra.items() if key not in message}
         plain = msgspec.to_builtins(message, enc_hook=_from_numpy)
         return {key: list(value) if isinstance(value, tuple) else value for key, value in plain.items()}
@@ -87,7 +87,7 @@ class Event:
             extra = {key: value for key, value in message.items() if key not in named}
             return msgspec.convert({**message, "extra": extra}, kind, strict=False)
         except (msgspec.ValidationError, KeyError, TypeError) as error:
-            raise InputError(f"{message!r:.80} is not an event ({error}). See the event schema.") from None
+            raise InputError(f"The event does not fit its schema ({error}). See docs/messages.md.") from None
 
 
 ENVELOPE = ("version", "kind", *(name for name in Event.__dataclass_fields__ if name != "extra"))
@@ -141,8 +141,8 @@ class SeizureConfirmed(SeizureEvidence):
 class SeizureEnd(Event):
     """A seizure is no longer followed. `duration_s` counts only the time in which it was seen.
 
-    Unless `end_known`, `end_s` is only the last moment at which it was seen. `interrupted` says that EEG was lost
-    inside it or at its end.
+    Unless `end_known`, `end_s` is only the last moment at which it was seen. `interrupted` says that the EEG
+    was lost, or came to its end, while the seizure was going on.
     """
 
     kind = "seizure_end"
@@ -156,6 +156,8 @@ class SeizureEnd(Event):
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self)["end_known"] = self.reason == "eeg" and self.end_known is not False
+        if self.interrupted is None:
+            vars(self)["interrupted"] = not self.end_known and self.reason != "rejected"
 
 
 @dataclass(frozen=True)

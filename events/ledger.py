@@ -147,7 +147,7 @@ class Ledger:
             seizure.describe(event)
         elif isinstance(event, SeizureEnd):
             seizure.end_s, seizure.end_known = event.end_s, bool(event.end_known)
-            seizure.interrupted = not event.end_known and event.reason != "rejected"
+            seizure.interrupted = bool(event.interrupted)
             seizure.take_frames(event, "end")
             self._measure(seizure)
         else:

@@ -98,7 +98,7 @@ class Analysis:
             try:
                 if self.folder:
                     self._journal = Journal(self.folder, durable=False)
-                    self._sinks.add(AnalysedEdfs(self.folder, recording), first=True)
+                    self._sinks.add(AnalysedEdfs(self.folder, recording, self.logbook.ledger), first=True)
                 self._sinks.tell("connected", layout, math.inf)
                 for chunk in recording.chunks(max(1, _VALUES_IN_CHUNK // len(layout.channels))):
                     self._sinks.tell("raw", chunk, self.logbook.unix_s(chunk.start / layout.rate_hz))

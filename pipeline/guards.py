@@ -20,10 +20,10 @@ from ..detectors import Detector, Second
 from ..events import (
     BUILT_IN,
     FOUND,
-    CustomEvent,
     Event,
     SeizureAlert,
     SeizureEnd,
+    SeizureEvidence,
     TechnicalAlarm,
     TechnicalCleared,
     condition,
@@ -37,7 +37,8 @@ _log = logging.getLogger(__name__)
 # In seconds of EEG: how long a fault is shown, and how long a stage that came late is left out.
 _FAULT_SHOWN_S = _REST_S = 10.0
 _LONGEST_DELAY_S = 10.0
-_MOST_EVENTS, _LARGEST_EVENT_BYTES, _LARGEST_STATE_BYTES = 20, 8192, 1_000_000
+_MOST_EVENTS, _MOST_CONDITIONS = 20, 10
+_LARGEST_EVENT_BYTES, _LARGEST_STATE_BYTES = 8192, 1_000_000
 
 
 class _Guard:
@@ -94,14 +95,15 @@ class _Guard:
 
 
 class GuardedDetector(Detector):
-    """Its events carry its `name`. A seizure of its own that it can no longer follow is ended, with its end unknown."""
+    """Its events carry its `name`. Its open seizure ends, with the end unknown, when it fails or raises another."""
 
     def __init__(self, detector: Detector, name: str, patience_s: float | None = None) -> None:
         self._guard, self.name = _Guard(detector, patience_s), name
+        self._conditions: set[str] = set()
 
     def reset(self, labels: Sequence[str], rate_hz: float) -> None:
         self._labels, self._now_s = set(labels), 0.0
-        self._open: dict[float, Event] = {}
+        self._alert: Event | None = None
         self._guard.start(labels, rate_hz)
 
     def process(self, second: Second) -> list[Event]:
@@ -121,19 +123,21 @@ class GuardedDetector(Detector):
 
     def _events(self, now_s: float, method: str, argument: object) -> list[Event]:
         found = self._guard.attempt(now_s, lambda: self._checked(self._guard.call(method, argument), now_s))
-        events = self._abandon(now_s) if found is None else found
+        events = self._abandon(now_s) if found is None else []
         for event in found or ():
-            if isinstance(event, SeizureAlert):
-                self._open[event.onset_s] = event
-            elif isinstance(event, SeizureEnd):
-                self._open.pop(event.onset_s, None)
+            is_open = self._alert is not None and self._alert.onset_s == event.onset_s
+            if isinstance(event, SeizureAlert) and not is_open:
+                events, self._alert = events + self._abandon(now_s), event
+            elif isinstance(event, SeizureEnd) and is_open:
+                self._alert = None
+            events.append(event)
         self._now_s, failure = now_s, self._guard.failure
         problem = failure and f"The detector {self.name} fails ({failure}). The others go on. Correct or remove it."
         return [*events, condition(f"detector.{self.name}", problem, now_s)]
 
     def _abandon(self, now_s: float) -> list[Event]:
-        alerts, self._open = self._open.values(), {}
-        return [abandoned(alert, self._now_s, now_s) for alert in alerts]
+        alert, self._alert = self._alert, None
+        return [abandoned(alert, self._now_s, now_s)] if alert else []
 
     def _checked(self, found: Iterable[Event] | Event | None, now_s: float) -> list[Event]:
         events = list(itertools.islice([found] if isinstance(found, Event) else found or (), _MOST_EVENTS + 1))
@@ -154,9 +158,15 @@ class GuardedDetector(Detector):
             raise ValueError(f"an event with the onset {read.onset_s:g} s lies in the future or ends before it begins")
         if strangers := set(read.channels) - self._labels:
             raise ValueError(f"there is no EEG channel {min(strangers)!r:.40}")
-        if isinstance(read, TechnicalAlarm | TechnicalCleared):  # So that it cannot clear another's alarm.
-            return replace(read, condition=f"{self.name}.{read.condition}"[:80])
-        if isinstance(read, CustomEvent):
+        if isinstance(read, TechnicalAlarm | TechnicalCleared):
+            if len(self._conditions | {read.condition}) > _MOST_CONDITIONS:
+                raise ValueError(f"it names more than {_MOST_CONDITIONS} technical conditions")
+            self._conditions.add(read.condition)
+            return replace(read, condition=f"{self.name}.{read.condition}"[:80])  # It cannot clear another's alarm.
+        if isinstance(read, SeizureEvidence) and read.side_known is None:
+            return replace(read, side_known=read.side != "both")
+        # An event keeps its own class, unless the ledger would take that for a built-in one.
+        if not isinstance(event, tuple(BUILT_IN.values())):
             return replace(copy.deepcopy(event), onset_s=read.onset_s, channels=read.channels)
         return read
 

@@ -65,6 +65,8 @@ class SeizureDetector(Detector):
             self._conditioned.popleft()
         if not rows or len(self._clean) < EPOCH_S / STEP_S:
             return []
+        if self.tracker.has_lost_sight(end_s):  # What was seen before the loss must not vouch for what comes after.
+            self._watcher.drop_recent()
         measurement = self._watcher.measure(
             np.concatenate(self._clean, 1), np.concatenate(self._latest, 1), rows, end_s, second.detected_s
         )

@@ -24,7 +24,7 @@ _CONVULSION_RISE, _CONVULSION_UV, _CONVULSION_STEPS = 4.0, 35.0, 10
 # A seizure goes on at this much less evidence than it takes to raise one.
 _HYSTERESIS = 2.0
 _RHYTHMIC = 0.8
-_QUIET_STEPS = 25
+_SUBSIDED_STEPS, _QUIET_STEPS = 5, 25
 _CONFIRMED_STEPS = 9  # so many epochs span 10 s, the least that the ACNS calls an electrographic seizure
 _DISMISSED_S = 60.0
 _UNSEEN_S = 5.0
@@ -90,7 +90,9 @@ class SeizureTracker:
         self._open = _Open(alert.onset_s, watched_s, watched_s, alert.channels)
 
     def update(self, measurement: Measurement) -> list[Event]:
-        ended = self._after_loss(self._open, measurement) if self._open else []
+        ended = (
+            self._after_loss(self._open, measurement) if self._open and self.has_lost_sight(measurement.end_s) else []
+        )
         evidence, previous = measurement.evidence, self._steps[-1] if self._steps else None
         log_odds = self._learner.log_odds(features_of(evidence))
         # Alpha and spindles wax for seconds on end, so at their frequencies more is asked.
@@ -111,17 +113,20 @@ class SeizureTracker:
             return []
         if reason == "rejected":
             self._dismissed_until_s, self._dismissed_convulsion = now_s + _DISMISSED_S, self._open.convulsive_steps > 0
-        is_seen_now = not self._open.quiet_steps and now_s - self._open.seen_until_s <= _UNSEEN_S
+        is_seen_now = not self._open.quiet_steps and not self.has_lost_sight(now_s)
         return [self._end(self._open, now_s if is_seen_now else self._open.active_until_s, now_s, reason)]
+
+    def has_lost_sight(self, end_s: float) -> bool:
+        """Whether a seizure is open, and EEG was lost between its last epoch and one that ends now."""
+        return self._open is not None and end_s - self._open.seen_until_s > _UNSEEN_S
 
     def _after_loss(self, seizure: _Open, measurement: Measurement) -> list[Event]:
         """Nothing is assumed of the time without EEG: the seizure may have ended at any moment in it."""
-        unseen_s, seizure.seen_until_s = measurement.end_s - seizure.seen_until_s, measurement.end_s
-        if unseen_s > _UNSEEN_S and seizure.quiet_steps < _UNSEEN_S:
-            seizure.quiet_steps, seizure.was_lost = 0, True
-        if unseen_s <= _SAME_SEIZURE_S:
-            return []
         self._steps.clear()
+        if seizure.quiet_steps < _SUBSIDED_STEPS:
+            seizure.quiet_steps, seizure.was_lost = 0, True
+        if measurement.end_s - seizure.seen_until_s <= _SAME_SEIZURE_S:
+            return []
         reason = "recording_ended" if seizure.was_lost else "eeg"
         return [self._end(seizure, seizure.active_until_s, measurement.detected_s, reason)]
 
@@ -172,6 +177,7 @@ class SeizureTracker:
     def _follow(self, seizure: _Open) -> list[Event]:
         step = self._steps[-1]
         measurement, is_rhythmic = step.measurement, step.is_rhythmic
+        seizure.seen_until_s = measurement.end_s
         # After a seizure the EEG is slow and strange for minutes, but not rhythmic.
         needed = self._threshold + (-_HYSTERESIS if is_rhythmic and not measurement.evidence.is_benign else _HYSTERESIS)
         if not (self.score >= needed or step.is_plain or step.is_convulsive):
@@ -206,7 +212,8 @@ class SeizureTracker:
         end_s = max(end_s, seizure.onset_s + STEP_S)
         self._open, self._free_from_s = None, end_s
         times_s = seizure.onset_s, max(now_s, end_s), end_s
-        return SeizureEnd(*times_s, reason, end_known=not seizure.was_lost, channels=seizure.channels)
+        is_cut_off = seizure.was_lost or (reason == "recording_ended" and seizure.quiet_steps < _SUBSIDED_STEPS)
+        return SeizureEnd(*times_s, reason, end_known=not is_cut_off, interrupted=is_cut_off, channels=seizure.channels)
 
     def _channels(self, evidence: Evidence, grounds: str) -> tuple[str, ...]:
         order = np.argsort(-evidence.rise, kind="stable")

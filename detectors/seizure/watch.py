@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -49,8 +50,12 @@ class EpochWatcher:
         self._drifts = [drift.ADWIN(clock=4), drift.ADWIN(clock=4)]
         self._quarantine: deque[_Epoch] = deque()
         self._admitted: deque[_Epoch] = deque(maxlen=60)
-        self._meter = EvidenceMeter(labels, rate_hz)
-        self._step = 0
+        self._new_meter = partial(EvidenceMeter, labels, rate_hz)
+        self._meter, self._step = self._new_meter(), 0
+
+    def drop_recent(self) -> None:
+        """Forget the last seconds' evidence. The baseline is kept."""
+        self._meter = self._new_meter()
 
     def measure(
         self, clean: Floats, conditioned: Floats, rows: list[int], end_s: float, detected_s: float

@@ -164,7 +164,7 @@ class AdmissionFolder:
             return
         if record.origin_unix_s is not None:
             logbook.clocks.anchor(0.0, None, record.origin_unix_s)
-        alarms.watched_s = end_s = max(record.watched_s, alarms.now_s)
+        alarms.watched_s, end_s = record.watched_s, max(record.watched_s, alarms.now_s)
         logbook.record(alarms.close_seizures(end_s))
         logbook.report(AdmissionEnded(end_s, end_s))
         summary, table = logbook.results(end_s, record.origin, {"admission": record.id})

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...events import Event, Gap, SeizureEnd
+from ...events import Event, Gap, Ledger, SeizureEnd
 from ...stream import Cleaned
 from ...stream.files import Recording
 from ...stream.files.edf import SpooledEdf
@@ -14,8 +14,8 @@ ANALYSED_NAMES = ("clean.edf", "epileptic.edf")
 class AnalysedEdfs(InlineSink):
     """The files leave the gaps out, so that they match the recording sample for sample."""
 
-    def __init__(self, folder: Path, recording: Recording) -> None:
-        self._recording, layout = recording, recording.layout.eeg_only
+    def __init__(self, folder: Path, recording: Recording, ledger: Ledger) -> None:
+        self._recording, self._ledger, layout = recording, ledger, recording.layout.eeg_only
         self._clean, self._epileptic = (SpooledEdf(folder / name, layout, recording.started) for name in ANALYSED_NAMES)
 
     def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
@@ -26,7 +26,8 @@ class AnalysedEdfs(InlineSink):
         if isinstance(event, Gap):
             self._annotate(event.onset_s, event.onset_s, f"Gap of {event.duration_s:g} s")
         elif isinstance(event, SeizureEnd):
-            self._annotate(event.onset_s, event.end_s, "Possible seizure (unreviewed)")
+            for span in self._ledger.seizures[event.alarm_id].spans:
+                self._annotate(*span, "Possible seizure (unreviewed)")
 
     def close(self) -> None:
         try:

@@ -93,7 +93,7 @@ def test_a_message_without_a_key_that_it_needs_is_refused_by_the_schema_and_the_
         message = plain(kind).to_dict()
         del message[key]
         assert not schema("event").is_valid(message)
-        with pytest.raises(InputError, match="not an event"):
+        with pytest.raises(InputError, match="does not fit its schema"):
             Event.from_dict(message)
 
 

@@ -249,9 +249,8 @@ class _Report:
             return _length(self._course.end_of(finding) - finding.onset_s) + ", not over" * (finding.end_s is None)
         words = [_length(length_s(self._ledger.spans(finding, self._course.duration_s)))]
         words += ["interrupted"] * finding.interrupted
-        words += ["end unknown" if finding.interrupted else "not over"] * (
-            not finding.end_known and finding.review != "rejected"
-        )
+        if not finding.end_known and finding.review != "rejected":
+            words.append("not over" if finding.end_s is None and not finding.interrupted else "end unknown")
         return ", ".join(words)
 
     def _particulars(self, finding: Finding) -> str:
