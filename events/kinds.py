@@ -125,7 +125,7 @@ class SeizureAlert(SeizureEvidence):
 
     kind = "seizure"
     features: dict[str, float] = field(default_factory=dict, repr=False)
-    early_features: dict[str, float] | None = field(default=None, repr=False)
+    early_features: dict[str, float] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def features_of(evidence: Evidence) -> dict[str, float]:
 
 def lesson_in(alert: SeizureAlert, is_seizure: bool) -> dict[str, float]:
     """The features that a review of this alert teaches. Another detector's alert teaches ours nothing."""
-    return {} if "detector" in alert.extra else (alert.early_features or {}) if is_seizure else alert.features
+    return {} if "detector" in alert.extra else alert.early_features if is_seizure else alert.features
 
 
 class Learner:

@@ -63,7 +63,7 @@ function entry(finding, isOpen) {
 
 function list() {
   const findings = inOrder(isListed).reverse();
-  const shown = findings.filter(({ id }, index) => index < MOST_LISTED || id === reader.chosenId);
+  const shown = findings.filter(({ id, kind }, index) => index < MOST_LISTED || kind === "seizure" || id === reader.chosenId);
   const rest = findings.length - shown.length;
   const closing = rest ? `${rest} earlier ones are reached with ◀.` : findings.length ? "" : "None so far.";
   const entries = shown.map((finding) => entry(finding, finding.id === reader.chosenId));
