@@ -10,11 +10,13 @@ import numpy as np
 from scipy import signal
 from tqdm import tqdm
 
-from ictara.detectors.seizure import Learner, Measurement, SeizureTracker
+from ictara.detectors.seizure import Learner
+from ictara.detectors.seizure.tracker import SeizureTracker
+from ictara.detectors.seizure.watch import Measurement
 from ictara.evaluation import Scenario, Seizure, simulate
 from ictara.events import Event
-from ictara.pipeline import Settings, updated
-from ictara.pipeline.engine import Engine
+from ictara.pipeline import Settings
+from ictara.pipeline.chain import Chain
 from ictara.stream.files import Recording, open_recording
 
 # The public recordings have no sleep, absence or convulsion, and little muscle. These teach them, and are not scored.
@@ -81,14 +83,15 @@ def _sources(data_folder: Path) -> Iterator[tuple[Case, Recording]]:
 
 
 def _measured(case: Case, recording: Recording, denoiser: str) -> Case:
-    settings = updated(Settings(), {"cleaning": {"denoiser": denoiser}, "detection": {"spikes": False}})
-    engine, measurements = Engine(recording.layout, settings), []
-    engine.detection.tracker, engine.detection.observer = _NeverAlerts([], Learner(), 0), measurements.append
+    settings = Settings().updated(cleaning={"denoiser": denoiser}, detection={"spikes": False})
+    chain, measurements = Chain(recording.layout, settings), []
+    chain.seizures.tracker = _NeverAlerts(recording.layout.eeg_labels, Learner(), 0)
+    chain.seizures.observer = measurements.append
     for chunk in recording.chunks(8192):
-        engine.process(chunk)
-    engine.finish()
+        chain.process(chunk)
+    chain.finish()
     return replace(
-        case, labels=tuple(recording.layout.eeg_labels), duration_s=engine.now_s, measurements=tuple(measurements)
+        case, labels=tuple(recording.layout.eeg_labels), duration_s=chain.now_s, measurements=tuple(measurements)
     )
 
 

@@ -22,8 +22,9 @@ from alert_corpus import Case, corpus
 from sklearn.linear_model import LogisticRegression
 
 from ictara.detectors.paroxysm import Sums
-from ictara.detectors.seizure import THRESHOLDS, Learner, SeizureTracker, lesson_in
-from ictara.events import Event
+from ictara.detectors.seizure import Learner, lesson_in
+from ictara.detectors.seizure.tracker import THRESHOLDS, SeizureTracker
+from ictara.events import SeizureAlert
 
 WEIGHTS = Path(__file__).resolve().parents[1] / "detectors" / "seizure" / "weights.json"
 MERGE_S = 90
@@ -65,11 +66,10 @@ def left_out(cases: Sequence[Case]) -> dict[str, dict[str, Any]]:
     return {patient: train([case for case in cases if case.patient != patient]) for patient in patients}
 
 
-def alerts(case: Case, learner: Learner, threshold: float) -> list[Event]:
+def alerts(case: Case, learner: Learner, threshold: float) -> list[SeizureAlert]:
     tracker = SeizureTracker(case.labels, learner, threshold)
-    return [
-        event for measurement in case.measurements for event in tracker.update(measurement) if event.kind == "seizure"
-    ]
+    events = (event for measurement in case.measurements for event in tracker.update(measurement))
+    return [event for event in events if isinstance(event, SeizureAlert)]
 
 
 def outcomes(cases: Sequence[Case], models: dict[str, dict[str, Any]], threshold: float) -> list[Outcome]:
@@ -136,7 +136,7 @@ def feedback(cases: Sequence[Case], models: dict[str, dict[str, Any]], threshold
                 taught.append(Outcome.of(case, [event.detected_s for event in events]))
             for event in events:
                 is_seizure = case.onset_s is not None and event.detected_s >= case.onset_s
-                learner.learn(lesson_in(event.details, is_seizure), is_seizure)
+                learner.learn(lesson_in(event, is_seizure), is_seizure)
     return [plain, taught]
 
 

@@ -22,8 +22,8 @@ import numpy as np
 from scipy import signal
 
 from ictara.evaluation import Scenario, Seizure, simulate
-from ictara.pipeline.engine import Engine
-from ictara.stream import Channel, Chunk, Layout
+from ictara.pipeline import Engine
+from ictara.stream import Channel, Layout
 from ictara.stream.lsl import confine_to_loopback, lsl, open_outlet, stream_info
 
 ICTARA = [sys.executable, "-m", "ictara.app"]
@@ -32,9 +32,9 @@ ICTARA = [sys.executable, "-m", "ictara.app"]
 def times_real_time(data: np.ndarray, layout: Layout, chunk_s: float) -> float:
     size, spent_s = round(chunk_s * layout.rate_hz), []
     for _ in range(3):
-        engine, began_s = Engine(layout), time.process_time()
+        engine, began_s = Engine(layout.labels, layout.rate_hz), time.process_time()
         for first in range(0, data.shape[1], size):
-            engine.process(Chunk(data[:, first : first + size], first))
+            engine.process(data[:, first : first + size])
         spent_s.append(time.process_time() - began_s)
     return data.shape[1] / layout.rate_hz / statistics.median(spent_s)
 

@@ -15,6 +15,7 @@ import threading
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -51,25 +52,29 @@ FRAMES = """(seconds) => new Promise((done) => {
 def monitored(duration_s: float, speed: float, **scenario: Any) -> Iterator[tuple[Any, Any, str]]:
     """A bed, a probe among its sinks and its page's address. The patient has a seizure every three minutes."""
     from ictara.evaluation import PAPERS_32, demo_scenario, simulate
-    from ictara.sinks import Sink
+    from ictara.events import Event
+    from ictara.sinks import InlineSink
     from ictara.stream.lsl import Replay, lsl
-    from ictara.ui.bedside import attach_page
+    from ictara.ui import Page
     from support.live import RunningBed, unique, wait_for
 
-    class Probe(Sink):
+    class Forgetful(RunningBed):
+        raw = cleaned = None  # The tests' witness would hoard every sample.
+
+    class Probe(InlineSink):
         def __init__(self) -> None:
             self.delays_s: list[float] = []
             self.alerts_s: list[float] = []
             self.journalled_s: list[float] = []
 
-        def event(self, message: dict[str, Any]) -> None:
-            self.journalled_s += [time.time()] * (message["kind"] == "seizure")
+        def event(self, event: Event) -> None:
+            self.journalled_s += [time.time()] * (event.kind == "seizure")
 
         def cleaned(self, cleaned: Any, unix_s: float) -> None:
             self.delays_s.append(lsl().local_clock() - cleaned.clean.stamps_s[0])
 
-        def details(self, message: dict[str, Any]) -> dict[str, Any]:
-            self.alerts_s += [time.time()] * (message["kind"] == "seizure")
+        def details(self, event: Event) -> dict[str, Any]:
+            self.alerts_s += [time.time()] * (event.kind == "seizure")
             return {}
 
     source = simulate(replace(demo_scenario(LOOP_S), labels=PAPERS_32, **scenario)).recording
@@ -79,9 +84,7 @@ def monitored(duration_s: float, speed: float, **scenario: Any) -> Iterator[tupl
         samples=round(duration_s * 256),
         read=lambda first, last: data.take(np.arange(first, last), axis=1, mode="wrap"),
     )
-    replay, run = Replay(looped, stream, speed), RunningBed(stream, sinks=[probe])
-    run.raw = run.cleaned = lambda *_: None  # The tests' witness would hoard every sample.
-    page = attach_page(run.bed)
+    replay, run = Replay(looped, stream, speed), Forgetful(stream, sinks=[probe, page := Page()])
 
     def keep_pace(_: int) -> None:
         """On a busy machine the replay slows down, rather than swamp the engine."""
@@ -92,7 +95,7 @@ def monitored(duration_s: float, speed: float, **scenario: Any) -> Iterator[tupl
         player = threading.Thread(target=lambda: (replay.wait_for_reader(stopping), replay.play(stopping, keep_pace)))
         player.start()
         try:
-            yield run, probe, wait_for(lambda: run.state == "monitoring" and page and page.url)
+            yield run, probe, wait_for(lambda: run.state == "monitoring" and page.url)
         finally:
             stopping.set()
             player.join()
@@ -133,18 +136,16 @@ def opened(browser: Any, url: str) -> Any:
 
 def raise_alerts(run: Any, tab: Any) -> None:
     """Alerts handed to the bed as the detector hands them, since real seizures would take an hour."""
-    from ictara.events import Event
+    from ictara.events import SeizureAlert, SeizureEnd
 
-    def report(kind: str, **details: Any) -> None:
-        admission = run.bed.admission
-        run.loop.call_soon_threadsafe(
-            admission.logbook.report, Event(kind, admission.now_s, admission.now_s, ("T7",), details)
-        )
-
+    admission = run.bed.admission
+    report = partial(run.loop.call_soon_threadsafe, admission.logbook.report)
     for _ in range(ALERTS):
-        report("seizure", confidence=0.9, reasons=[])
+        onset_s = admission.now_s
+        report(SeizureAlert(onset_s, onset_s, 0.9, ("Raised by the benchmark.",), channels=("T7",)))
         tab.wait_for_selector("#banner.unanswered")
-        report("seizure_end", end_s=run.bed.admission.now_s, duration_s=0.0, reason="eeg")
+        end_s = admission.now_s
+        report(SeizureEnd(onset_s, end_s, end_s))
         time.sleep(0.2)
         tab.keyboard.press("a")
         tab.wait_for_selector("#banner.quiet")

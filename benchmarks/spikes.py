@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 from scipy import signal, stats
 
-from ictara.detectors.quality import QualityMonitor
-from ictara.detectors.spikes import SpikeFinder
+from ictara.detectors import RawSecond, Second
+from ictara.detectors.quality import QualityDetector
+from ictara.detectors.spikes import SpikeDetector
 from ictara.evaluation import Scenario, silent_scenario, simulate
 from ictara.stream import Chunk
 from ictara.stream.cleaning import Cleaner
@@ -93,22 +94,26 @@ def cases(folder: Path, half: int) -> Iterator[Case]:
         yield Case(group, list(made.scenario.labels), 256, data, (0, made.scenario.duration_s), times_s)
 
 
-def steps(case: Case) -> list[tuple]:
-    """The arguments of each call to the finder, as the engine makes them."""
+def steps(case: Case) -> list[Second]:
+    """Each second, as the engine gives it to a detector."""
     size, cleaner = case.rate_hz, Cleaner(case.labels, case.rate_hz)
-    quality, parts, states = QualityMonitor(case.labels, case.rate_hz, (50, 60)), [], []
+    quality, parts, states = QualityDetector((50, 60)), [], []
+    quality.reset(case.labels, case.rate_hz)
     for first in range(0, case.data.shape[1] - size + 1, size):
         second = case.data[:, first : first + size].astype(np.float32)
         parts += cleaner.process(Chunk(second, first))
-        quality.update(second)
+        quality.process(RawSecond(second, first / size + 1, first / size + 1))
         cleaner.exclude(quality.faulty_rows)
-        states.append((quality.readable_rows if quality.has_signal else [], cleaner.components))
+        states.append((second, quality.readable_rows if quality.has_signal else [], cleaner.components))
     parts += cleaner.flush()
     clean, conditioned = (
         np.split(np.hstack([getattr(part, name).data for part in parts]), len(states), axis=1)
         for name in ("clean", "conditioned")
     )
-    return [(clean[at], conditioned[at], *states[at], at + 1.0, at + 1.0) for at in range(len(states))]
+    return [
+        Second(raw, at + 1.0, at + 1.0, clean[at], conditioned[at], tuple(case.labels), case.rate_hz, rows, components)
+        for at, (raw, rows, components) in enumerate(states)
+    ]
 
 
 def is_near(times_s: list[float], others_s: list[float]) -> np.ndarray:
@@ -140,10 +145,11 @@ def main() -> None:
     options = parser.parse_args()
     totals, costs = defaultdict(lambda: np.zeros(4)), []
     for case in cases(options.data, int(options.half == "report")):
-        started_s, calls = time.process_time(), steps(case)
-        cleaned_s, finder = time.process_time(), SpikeFinder(case.labels, case.rate_hz)
-        found_s = [event.onset_s for call in calls for event in finder.step(*call)]
-        costs.append(np.array([time.process_time() - cleaned_s, cleaned_s - started_s]) / len(calls))
+        started_s, seconds = time.process_time(), steps(case)
+        cleaned_s, finder = time.process_time(), SpikeDetector()
+        finder.reset(case.labels, case.rate_hz)
+        found_s = [event.onset_s for second in seconds for event in finder.process(second)]
+        costs.append(np.array([time.process_time() - cleaned_s, cleaned_s - started_s]) / len(seconds))
         totals[case.group] += counts(case, found_s)
     report(totals)
     finding_s, cleaning_s = np.median(costs, axis=0)
