@@ -4,6 +4,7 @@ from .commands import Command as Command, parse_command as parse_command
 from .coverage import (
     BLINDING_CONDITIONS as BLINDING_CONDITIONS,
     BRIDGED_S as BRIDGED_S,
+    NO_EEG_S as NO_EEG_S,
     Coverage as Coverage,
     Span as Span,
     length_s as length_s,
@@ -40,5 +41,5 @@ from .kinds import (
 )
 from .ledger import MOST as MOST, Ledger as Ledger
 from .settings import AlarmSettings as AlarmSettings
-from .status import NO_EEG_S as NO_EEG_S, PRIORITIES as PRIORITIES, seizure_words as seizure_words
+from .status import PRIORITIES as PRIORITIES, seizure_words as seizure_words
 from .summary import Row as Row, seizure_rows as seizure_rows, summary_of as summary_of, szcore_table as szcore_table

@@ -119,8 +119,7 @@ class Alarms:
         events = []
         for each in self.ledger.open_seizures if seizures is None else seizures:
             if each.alert and each.end_s is None:
-                spans = self.ledger.spans(each, max(self.watched_s, each.alert.detected_s))
-                end_s = spans[-1][1] if spans else each.onset_s
+                end_s = self.ledger.last_seen_s(each, self.watched_s)
                 reason = "rejected" if each.review == "rejected" else "recording_ended"
                 channels = tuple(each.channels)
                 events += self.report(

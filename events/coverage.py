@@ -13,6 +13,10 @@ BLINDING_CONDITIONS = ("no_signal", "gaps", "scale", "wrong_rate", "engine")
 _UNSEEN_CONDITIONS = ("no_signal", "gaps")
 # Detection carries on across a gap as short as this.
 BRIDGED_S = 0.5
+# EEG that has not come out of the engine for this long is missing.
+NO_EEG_S = 2.4
+# Less than this between two losses is the rounding of their times.
+_SLIVER_S = 0.1
 
 
 def joined_spans(spans: Iterable[Span]) -> list[Span]:
@@ -30,7 +34,7 @@ def spans_without(span: Span, holes: Iterable[Span]) -> list[Span]:
     for begins_s, ends_s in joined_spans(hole for hole in holes if hole[1] > first_s and hole[0] < last_s):
         left.append((first_s, begins_s))
         first_s = ends_s
-    return [each for each in (*left, (first_s, last_s)) if each[1] > each[0]]
+    return [each for each in (*left, (first_s, last_s)) if each[1] - each[0] > _SLIVER_S]
 
 
 def length_s(spans: Iterable[Span]) -> float:
@@ -54,8 +58,8 @@ class Coverage:
             span = self._blind_since_s.pop(event.condition), event.detected_s
             self.lose(span, is_unseen=event.condition in _UNSEEN_CONDITIONS)
 
-    def lose(self, span: Span, *, is_unseen: bool = True) -> None:
-        self._unmonitored.append(span)
+    def lose(self, span: Span, *, is_unseen: bool = True, is_unmonitored: bool = True) -> None:
+        self._unmonitored += [span] * is_unmonitored
         self._unseen += [span] * is_unseen
 
     def copy(self) -> "Coverage":

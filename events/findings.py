@@ -42,7 +42,7 @@ class Finding:
 class SeizureFinding(Finding):
     """`channels` and `side` are those of the onset, and `later_` those of the confirmation. An unknown side is empty.
 
-    `alert` is None for a seizure that staff marked. `spans` are the times in which it was seen, once it has an end.
+    `alert` is None for a seizure that staff marked. `spans` are the times in which it was seen.
     """
 
     alert: SeizureEvidence | None = None
@@ -62,7 +62,7 @@ class SeizureFinding(Finding):
         return "high" if self.stage != "possible" or self.escalations else "medium"
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"duration_s": None if self.end_s is None else length_s(self.spans)}
+        return super().to_dict() | {"duration_s": None if self.end_s is None else round(length_s(self.spans), 3)}
 
     def set_stage(self, stage: str) -> None:
         self.stage, self.title = stage, _STAGES[stage]
@@ -76,7 +76,8 @@ class SeizureFinding(Finding):
         else:
             self.later_side, self.later_channels = side, list(event.channels)
             when = f"Later, {event.detected_s - self.alert.detected_s:.0f} s after the alert"
-        self.reasons.append(f"{when}, {_SIDES[side]}: {' '.join(event.reasons)}")
+        why = " ".join(event.reasons).replace(f", {_SIDES[side]}", "")
+        self.reasons.append(f"{when}, {_SIDES[side]}: {why}")
 
 
 def signed(event: CommandObeyed) -> str:

@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .coverage import Coverage, Span, joined_spans, length_s, spans_without
+from .coverage import NO_EEG_S, Coverage, Span, joined_spans, length_s, spans_without
 from .findings import Finding, SeizureFinding, plain_finding, signed
 from .kinds import (
     CommandObeyed,
     Escalation,
     Event,
+    Gap,
     MonitoringStopped,
     PauseEnded,
     SeizureAlert,
@@ -22,6 +23,8 @@ from .kinds import (
 
 # Only the latest of these are held. Seizures and notes are all held.
 MOST = {"spike": 300, "paroxysm": 300, "technical": 1000, "gap": 300, "marker": 1000, "custom": 1000}
+# The last span of a seizure that is going on ends here, since JSON has no infinity.
+_OPEN_END_S = 1e12
 
 
 @dataclass
@@ -67,6 +70,10 @@ class Ledger:
         """The times in which a seizure was seen, up to `now_s` if it is open."""
         return self.coverage.seen(seizure.onset_s, now_s) if seizure.end_s is None else seizure.spans
 
+    def last_seen_s(self, seizure: SeizureFinding, watched_s: float) -> float:
+        spans = self.spans(seizure, max(watched_s, seizure.alert_s or 0))
+        return spans[-1][1] if spans else seizure.onset_s
+
     def seizing(self, now_s: float) -> list[Span]:
         """The time in seizures, in order. Overlaps count once."""
         spans = (span for each in self.standing_seizures for span in self.spans(each, now_s))
@@ -85,8 +92,9 @@ class Ledger:
         twin.coverage, twin.counts = self.coverage.copy(), self.counts.copy()
         twin.seizures = {key: copy.copy(each) for key, each in self.seizures.items()}
         twin._others = {kind: dict(held) for kind, held in self._others.items()}
-        if now_s - watched_s > 1:
-            twin.coverage.lose((watched_s, now_s))
+        # The last second is only still in the cleaner, but no seizure has been seen in it either.
+        twin.coverage.lose((watched_s, now_s), is_unmonitored=now_s - watched_s > 1)
+        if now_s - watched_s > NO_EEG_S:
             twin._interrupt(twin.open_seizures)
         return twin
 
@@ -106,14 +114,14 @@ class Ledger:
                 self.command_ids.add(event.command_id)
                 return [self._review(self.seizures[alarm_id], event)]
             case TechnicalAlarm() | TechnicalCleared():
-                return self._change_condition(event) + self._lost_sight(event.detected_s)
+                return self._change_condition(event) + self._measure_open()
             case CommandObeyed():
                 self._obey(event)
             case PauseEnded():
                 self.paused_until_s = None
             case MonitoringStopped():
                 return self._interrupt(self.open_seizures)
-        return self._hold(plain_finding(event), event) + self._lost_sight(event.detected_s)
+        return self._hold(plain_finding(event), event) + (self._measure_open() if isinstance(event, Gap) else [])
 
     def _hold(self, finding: Finding | None, event: Event) -> list[Finding]:
         if finding is None:
@@ -134,6 +142,7 @@ class Ledger:
             seizure.set_stage("possible")
             seizure.describe(event)
             self._sound(seizure, event)
+            seizure.spans = [(seizure.onset_s, _OPEN_END_S)]
             return seizure
         self.command_ids.add(event.command_id)
         seizure.set_stage("marked")
@@ -170,15 +179,18 @@ class Ledger:
         return seizure
 
     def _measure(self, seizure: SeizureFinding) -> None:
-        if seizure.end_s is not None:
-            # Staff who mark a seizure saw it, whether or not the EEG did.
-            whole = (seizure.onset_s, seizure.end_s)
-            seizure.spans = self.coverage.seen(*whole) if seizure.alert else [whole]
-            seizure.interrupted |= len(seizure.spans) > 1
+        silence = self.conditions.get("no_eeg")  # Its gap is announced only when the EEG returns.
+        whole = seizure.onset_s, seizure.end_s or (silence.onset_s if silence else _OPEN_END_S)
+        # Staff who mark a seizure saw it, whether or not the EEG did.
+        seizure.spans = self.coverage.seen(*whole) if seizure.alert else [whole]
+        is_out_of_sight = seizure.end_s is None and not (seizure.spans and seizure.spans[-1][1] == _OPEN_END_S)
+        seizure.interrupted |= len(seizure.spans) > 1 or is_out_of_sight
 
-    def _lost_sight(self, now_s: float) -> list[Finding]:
-        lost = [each for each in self.open_seizures if (spans := self.spans(each, now_s)) and spans[0][1] < now_s]
-        return self._interrupt(lost)
+    def _measure_open(self) -> list[Finding]:
+        before = [(each, each.spans) for each in self.open_seizures]
+        for each, _ in before:
+            self._measure(each)
+        return [each for each, spans in before if each.spans != spans]
 
     def _interrupt(self, seizures: list[SeizureFinding]) -> list[Finding]:
         changed = [each for each in seizures if not each.interrupted]

@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NotRequired, TypedDict
 
-from .coverage import BLINDING_CONDITIONS, length_s
+from .coverage import BLINDING_CONDITIONS, NO_EEG_S, length_s
 from .kinds import Amount, Count, Priority, Seconds, Side
 from .ledger import Ledger
 
 PRIORITIES = ("none", "low", "medium", "high")
-# EEG that has not come out of the engine for this long is missing.
-NO_EEG_S = 2.4
 _STAGES = {"possible": "Possible seizure", "confirmed": "Seizure"}
 # With any of these, a seizure could pass unseen or unheard.
 _URGENT_CONDITIONS = frozenset({*BLINDING_CONDITIONS, "no_eeg", "behind", "broker", "bed_name"})
@@ -106,7 +104,7 @@ def seizure_words(entry: Mapping[str, Any]) -> str:
     """A headline for an entry of `seizure_alarms`. It says "over" only of an end that was seen."""
     if entry["stage"] == "ended":
         return "Seizure, now over" if entry.get("end_known", True) else "Seizure, end unknown"
-    return _STAGES[entry["stage"]] + ", interrupted" * bool(entry.get("interrupted"))
+    return _STAGES[entry["stage"]] + ", EEG interrupted" * bool(entry.get("interrupted"))
 
 
 def alarm_status(ledger: Ledger, now_s: float, watched_s: float, burden: float) -> dict[str, Any]:

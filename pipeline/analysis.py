@@ -106,6 +106,7 @@ class Analysis:
                     if should_stop():
                         break
                 self._take(chain.finish())
+                self.logbook.report_problems(self._sinks.close_own(), chain.now_s)
                 facts = {"complete": chain.samples == recording.samples} | chain.facts()
                 summary, table = self.logbook.results(chain.now_s, recording.started, facts)
                 self.summary = json.loads(json.dumps(summary))

@@ -15,9 +15,10 @@ from ..detectors.quality import QualityDetector
 from ..detectors.seizure import STEP_S, Learner, Segment, SeizureDetector
 from ..detectors.spikes import SpikeDetector
 from ..events import BRIDGED_S, Event, FitMissed, Spike, condition, gap
+from ..sinks import stage_names
 from ..stream import Blocks, Chunk, Cleaned, Components, Layout
 from ..stream.cleaning import Cleaner, Decimator, joined_runs
-from .guards import GuardedDenoiser, GuardedDetector, abandoned
+from .guards import GuardedDenoiser, GuardedDetector, abandoned, time_share
 from .settings import Settings
 from .stages import Stages
 from .standing import Standing
@@ -43,7 +44,7 @@ class Progress:
 class Chain:
     """Cleans and watches one recording. Any chunking of the same samples gives the same results.
 
-    A live bed gives a `fitter` for the components, and `patience_s` for each call to a stage of someone's own.
+    A live bed gives a `fitter` for the components, and limits the time that added stages may take.
     """
 
     def __init__(
@@ -54,19 +55,21 @@ class Chain:
         *,
         fitter: Executor | None = None,
         learner: Learner | None = None,
-        patience_s: float | None = None,
+        is_live: bool = False,
     ) -> None:
         settings, stages = settings or Settings(), stages or Stages()
         self.layout, self._settings, self._eeg_rows = layout, settings, layout.eeg_rows
         self._labels = labels = tuple(layout.eeg_labels)
         rate_hz, cleaning = layout.rate_hz, settings.cleaning
-        own = None if stages.denoiser is None else GuardedDenoiser(stages.denoiser, cleaning.delay == "low", patience_s)
+        share = time_share(stages) if is_live else None
+        own = None if stages.denoiser is None else GuardedDenoiser(stages.denoiser, cleaning.delay == "low", share)
         self._denoiser_name = type(stages.denoiser).__name__ if own else cleaning.denoiser
         self.cleaner = Cleaner(labels, rate_hz, cleaning, settings.conditioning, executor=fitter, denoiser=own)
         self._decimator = Decimator(2 * len(labels), rate_hz)
         self._quality = QualityDetector(settings.conditioning.mains_hz)
         self.seizures, self.spikes = SeizureDetector(settings.detection, learner), SpikeDetector()
-        self._own = [GuardedDetector(each, name, patience_s) for name, each in _named(stages.detectors).items()]
+        names = stage_names(stages.detectors)
+        self._own = [GuardedDetector(each, name, share) for each, name in zip(stages.detectors, names, strict=True)]
         self._detectors: list[Detector] = [self.seizures, *[self.spikes] * settings.detection.spikes, *self._own]
         self._quality.reset(labels, rate_hz)
         for detector in (self.seizures, self.spikes, *self._own):
@@ -99,11 +102,11 @@ class Chain:
         self._standing = standing
         if standing.watched_s is not None:
             self.next_sample = round(standing.watched_s * self.layout.rate_hz)
-        for (detector, _), alert in standing.alerts.items():
-            if detector:
-                self._inherited.append(abandoned(alert, self.now_s, self.now_s))
-            else:
-                self.seizures.tracker.resume(alert, self.now_s)
+        self.seizures.tracker.open, now_s = standing.followed, self.now_s
+        self._inherited = [
+            *(abandoned(alert, now_s, now_s) for alert in standing.alerts.values() if "detector" in alert.extra),
+            *(condition(name, "", now_s) for name, alarm in standing.conditions.items() if "detector" in alarm.extra),
+        ]
 
     def process(self, chunk: Chunk) -> Progress:
         """`chunk` has a row for each of the layout's channels; the cleaned signals have the EEG's only."""
@@ -132,12 +135,12 @@ class Chain:
         return self._completed(self._flushed())
 
     def stop(self) -> Progress:
-        """The program stops, but the seizure may not: it stays open, and its EEG so far is given out."""
-        return self._closed(self._own, keeps_open=True)
+        """The program stops, but a seizure that is going on stays open. Its EEG so far is given out."""
+        return self._closed(self._own)
 
     def finish(self) -> Progress:
         """The recording is over: flush, and close what is still open."""
-        return self._closed(self._detectors, keeps_open=False)
+        return self._closed(self._detectors)
 
     def dismiss_seizure(self) -> Progress:
         return self._completed(Progress(events=self.seizures.dismiss(self.now_s)))
@@ -171,11 +174,13 @@ class Chain:
         self._take(self.cleaner.flush(), progress, self.now_s)
         return progress
 
-    def _closed(self, detectors: Sequence[Detector], *, keeps_open: bool) -> Progress:
+    def _closed(self, detectors: Sequence[Detector]) -> Progress:
         progress, self._listed_s = self._flushed(), -np.inf
         progress.events += [event for each in detectors for event in each.finish(self.now_s)]
-        if keeps_open and (onset_s := self.seizures.tracker.onset_s) is not None:
-            self.seizures.keep_segment(onset_s, self.now_s)
+        if (seizure := self.seizures.tracker.open) and seizure.has_subsided:
+            progress.events += self.seizures.finish(self.now_s)
+        elif seizure:
+            self.seizures.keep_segment(seizure.onset_s, self.now_s)
         return self._completed(progress)
 
     def _completed(self, progress: Progress) -> Progress:
@@ -183,6 +188,7 @@ class Chain:
         progress.cleaned = joined_runs(progress.cleaned)
         progress.events = [news for event in progress.events if (news := self._standing.news(event))]
         progress.decided_s = self._standing.watched_s = now_s = self.now_s
+        self._standing.followed = self.seizures.tracker.open
         if now_s - self._listed_s > _LIST_CLUSTERS_S or Spike in map(type, progress.events):
             self.spike_clusters, self._listed_s = self.spikes.clusters(), now_s
         return progress
@@ -261,12 +267,3 @@ class Chain:
         """Root mean square over all EEG channels, by cause."""
         values = max(1, samples) * len(self._labels)
         return {cause: round(math.sqrt(max(0.0, total) / values), 2) for cause, total in sorted(energy.items())}
-
-
-def _named(detectors: Sequence[Detector]) -> dict[str, Detector]:
-    """By their classes, with a number from the second of a class on."""
-    names = [type(each).__name__ for each in detectors]
-    counts = (names[: at + 1].count(name) for at, name in enumerate(names))
-    return {
-        f"{name}{f'_{count}' * (count > 1)}": each for name, count, each in zip(names, counts, detectors, strict=True)
-    }

@@ -117,6 +117,8 @@ class Engine:
         if data.ndim != 2 or len(data) != channels:
             cure = "Transpose them" if data.shape[1:] == (channels,) else "Give one row for each label"
             raise InputError(f"The samples have the shape {data.shape}, not {channels} channels × samples. {cure}.")
+        if np.ma.is_masked(samples):
+            data = np.where(samples.mask, np.nan, data)
         with np.errstate(over="ignore"):
             return np.array(data * scales, np.float32, order="C")
 

@@ -15,7 +15,7 @@ from typing import Any
 
 from ..algorithms import InputError
 from ..detectors import Detector
-from ..sinks import Sink, fault_text
+from ..sinks import STAGE_FAULTS, Sink, fault_text
 from ..stream import Denoiser, suggestion
 from .settings import Settings, stage_parts
 
@@ -71,7 +71,7 @@ def _load(name: str) -> Any:
         module = _run_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
         if (found := getattr(module, attribute, None)) is not None:
             return found() if isinstance(found, type) or inspect.isfunction(found) else found
-    except (Exception, SystemExit) as error:
+    except STAGE_FAULTS as error:
         raise InputError(
             f"The stage {name!r} cannot be loaded: {fault_text(error)}. Correct it in {source}."
         ) from error

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from ..events import Coverage, Event, SeizureAlert, SeizureEnd, TechnicalAlarm, TechnicalCleared, seizure_key
+from ..detectors.seizure import OpenSeizure
+from ..events import Coverage, Event, Ledger, SeizureAlert, SeizureEnd, TechnicalAlarm, TechnicalCleared, seizure_key
 
 # No detector dates an onset further back than this.
 _LONGEST_LOOK_BACK_S = 600.0
@@ -16,6 +17,23 @@ class Standing:
     alerts: dict[tuple[str, float], Event] = field(default_factory=dict)
     conditions: dict[str, TechnicalAlarm] = field(default_factory=dict)
     coverage: Coverage = field(default_factory=Coverage)
+    followed: OpenSeizure | None = None
+
+    @classmethod
+    def of(cls, ledger: Ledger, watched_s: float) -> "Standing":
+        """What a journal leaves open. A seizure was last seen when its EEG was lost, which may be long before."""
+        standing = cls(watched_s)
+        for each in ledger.open_seizures:
+            if alert := each.alert:
+                standing.alerts[seizure_key(alert)] = alert
+                if "detector" not in alert.extra:
+                    seen_s = ledger.last_seen_s(each, watched_s)
+                    standing.followed = OpenSeizure(alert.onset_s, seen_s, seen_s, alert.channels)
+        return standing
+
+    def forget(self, alert: Event) -> None:
+        if self.alerts.pop(seizure_key(alert), None) and "detector" not in alert.extra:
+            self.followed = None
 
     def news(self, event: Event) -> Event | None:
         """The event as it is to be told; None for a condition that has not changed."""

@@ -1,4 +1,4 @@
-from .fan_out import Sinks as Sinks, fault_text as fault_text
+from .fan_out import STAGE_FAULTS as STAGE_FAULTS, Sinks as Sinks, fault_text as fault_text, stage_names as stage_names
 from .journal import (
     JOURNAL_NAME as JOURNAL_NAME,
     Journal as Journal,

@@ -6,7 +6,7 @@ import copy
 import inspect
 import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -18,12 +18,21 @@ from .sink import InlineSink, Sink
 from .worker import Worker
 
 _log = logging.getLogger(__name__)
+# Whatever someone's own code raises, short of Ctrl-C.
+STAGE_FAULTS = (Exception, SystemExit, asyncio.CancelledError)
 _NEWS = ("connected", "raw", "cleaned", "event", "status")
 _FAULT_SHOWN_S = 10.0
 # A slow sink of someone's own loses the oldest signal and heartbeats beyond this many calls, but never an event.
 _MOST_WAITING = 2000
 _CLOSING_S = 10.0
 _MOST_PROBLEMS, _LONGEST_PROBLEM = 10, 400
+
+
+def stage_names(stages: Iterable[object]) -> list[str]:
+    """By their classes, with a number from the second of a class on."""
+    names = [type(each).__name__ for each in stages]
+    counts = (names[: at + 1].count(name) for at, name in enumerate(names))
+    return [name + f"_{count}" * (count > 1) for name, count in zip(names, counts, strict=True)]
 
 
 def fault_text(error: BaseException) -> str:
@@ -33,27 +42,27 @@ def fault_text(error: BaseException) -> str:
 class _Outlet:
     """One sink. Someone's own gets copies, and at a live bed a thread."""
 
-    def __init__(self, sink: Sink, clock: Callable[[], float], is_live: bool) -> None:
-        self.sink, self.name, self._clock, self._is_live = sink, type(sink).__name__, clock, is_live
-        self._is_own = not isinstance(sink, InlineSink)
-        wanted = [name for name in _NEWS if getattr(type(sink), name, None) is not getattr(Sink, name)]
+    def __init__(self, sink: Sink, name: str, clock: Callable[[], float], is_live: bool) -> None:
+        self.sink, self.name, self._clock, self._is_live = sink, name, clock, is_live
+        self.is_own = not isinstance(sink, InlineSink)
+        wanted = [each for each in _NEWS if getattr(type(sink), each, None) is not getattr(Sink, each)]
         self.methods = {name: getattr(sink, name) for name in wanted if callable(getattr(sink, name, None))}
-        if self._is_own and (isinstance(sink, type) or not self.methods):
+        if self.is_own and (isinstance(sink, type) or not self.methods):
             raise InputError(f"{sink!r:.60} is no sink. Pass an object that has one of {', '.join(_NEWS)}.")
         if waits := [name for name, method in self.methods.items() if inspect.iscoroutinefunction(method)]:
             raise InputError(f"{self.name}.{waits[0]} is async. Make it a plain method, or await `bed.events()`.")
         self._worker: Worker | None = None
         self._problems: dict[str, str] = {}
-        self._failure, self._failed_s = "", -math.inf
+        self._failure, self._failed_s, self._is_told = "", -math.inf, True
 
-    @property
     def failure(self) -> str:
-        is_recent = self._clock() - self._failed_s < _FAULT_SHOWN_S
-        return self._failure if is_recent else self._worker.problem if self._worker else ""
+        """Each is told at least once, however long ago it was."""
+        is_news, self._is_told = not self._is_told or self._clock() - self._failed_s < _FAULT_SHOWN_S, True
+        return self._failure if is_news else self._worker.problem if self._worker else ""
 
     def tell(self, name: str, arguments: tuple[Any, ...]) -> None:
         method = self.methods[name]
-        if self._is_own:
+        if self.is_own:
             self._run(lambda: method(*copy.deepcopy(arguments)), name not in ("connected", "event"))
         else:
             self.guarded(method, *arguments)
@@ -66,8 +75,8 @@ class _Outlet:
     def guarded(self, method: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return method(*arguments)
-        except (Exception, SystemExit) as error:
-            if not (self._is_own or self._is_live):
+        except STAGE_FAULTS as error:
+            if not (self.is_own or self._is_live):
                 raise  # An analysis whose own files cannot be written has failed.
             self._note(error)
 
@@ -77,7 +86,7 @@ class _Outlet:
         def close() -> None:
             closing.append(self.guarded(getattr(self.sink, "close", bool)))
 
-        if not self._is_own:
+        if not self.is_own:
             await asyncio.to_thread(close)
         else:
             self._run(close, False)
@@ -97,7 +106,7 @@ class _Outlet:
                 self.guarded(thread.submit(asyncio.run, closing).result)
 
     def _run(self, work: Callable[[], object], may_drop: bool) -> None:
-        if self._is_own and self._is_live:
+        if self.is_own and self._is_live:
             self._worker = self._worker or Worker(self.name, _MOST_WAITING)
             self._worker.submit(partial(self.guarded, work), float(may_drop))
         else:
@@ -105,7 +114,7 @@ class _Outlet:
 
     def _ask_problems(self) -> None:
         told = getattr(self.sink, "problems", dict)()
-        if self._is_own:  # Under its own name, so that it cannot clear another's alarm.
+        if self.is_own:  # Under its own name, so that it cannot clear another's alarm.
             named = {f"{self.name}.{name}"[:80]: str(text or "")[:_LONGEST_PROBLEM] for name, text in told.items()}
             told = dict(list((dict.fromkeys(self._problems, "") | named).items())[:_MOST_PROBLEMS])
         self._problems = told
@@ -115,18 +124,18 @@ class _Outlet:
             _log.error("The sink %s failed:", self.name, exc_info=error)
         if self._clock() - self._failed_s >= _FAULT_SHOWN_S:
             self._failure = fault_text(error)
-        self._failed_s = self._clock()
+        self._failed_s, self._is_told = self._clock(), False
 
 
 class Sinks:
     """`clock` times how long a fault is shown: seconds of the wall at a live bed, and of the recording on a file."""
 
-    def __init__(self, sinks: Iterable[Sink], clock: Callable[[], float], *, is_live: bool) -> None:
+    def __init__(self, sinks: Sequence[Sink], clock: Callable[[], float], *, is_live: bool) -> None:
         self._outlet = partial(_Outlet, clock=clock, is_live=is_live)
-        self._outlets = [self._outlet(sink) for sink in sinks]
+        self._outlets = [self._outlet(sink, name) for sink, name in zip(sinks, stage_names(sinks), strict=True)]
 
     def add(self, sink: Sink, *, first: bool = False) -> None:
-        self._outlets.insert(0 if first else len(self._outlets), self._outlet(sink))
+        self._outlets.insert(0 if first else len(self._outlets), self._outlet(sink, type(sink).__name__))
 
     def remove(self, sink: Sink) -> None:
         self._outlets = [each for each in self._outlets if each.sink is not sink]
@@ -146,13 +155,24 @@ class Sinks:
         return {key: value for details in found if details for key, value in details.items()}
 
     def problems(self) -> dict[str, str]:
-        problems = {name: text for each in self._outlets for name, text in each.problems().items()}
-        failed = [f"{each.name} ({each.failure})" for each in self._outlets if each.failure]
-        return problems | {"sink": f"An output is failing: {', '.join(failed)}." * bool(failed)}
+        return {name: text for each in self._outlets for name, text in each.problems().items()} | self._failures()
+
+    def _failures(self) -> dict[str, str]:
+        failed = [f"{each.name} ({failure})" for each in self._outlets if (failure := each.failure())]
+        return {"sink": f"An output is failing: {', '.join(failed)}." * bool(failed)}
 
     async def close_live(self) -> None:
         outlets, self._outlets = self._outlets, []
         await asyncio.gather(*(each.close_live() for each in outlets))
+
+    def close_own(self) -> dict[str, str]:
+        """At a file's end, while a failure to close can still be journalled. Returns the problems."""
+        for each in self._outlets:
+            if each.is_own:
+                each.close_file()
+        problems = self._failures()
+        self._outlets = [each for each in self._outlets if not each.is_own]
+        return problems
 
     def close_file(self) -> None:
         """In order, and each even if one before it failed."""

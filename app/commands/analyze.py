@@ -119,7 +119,8 @@ def _analyze_one(arguments: argparse.Namespace, settings: "Settings") -> None:
     ):
         summary = analyze(recording, arguments.out, settings=settings, sinks=sinks, should_stop=stopping.is_set).summary
     for each in summary["seizures"]:
-        seen = f", interrupted: seen for {each['duration_s']:.0f} s" * each["interrupted"]
+        has_gap = each["end_s"] - each["onset_s"] > each["duration_s"] + 0.5
+        seen = f", interrupted: seen for {each['duration_s']:.0f} s" * has_gap
         unknown = ", end unknown" * (not each["end_known"])
         print(
             f"{each['stage'].capitalize()} seizure from {each['onset_s']:.0f} to {each['end_s']:.0f} s{seen}{unknown}"

@@ -53,7 +53,16 @@ class Plan:
         for folder in filter(None, [self.out, *(order.out for order in self.orders().values())]):
             if file := next(filter(os.path.isfile, (folder, *folder.parents)), None):
                 raise InputError(f"Cannot write to {folder}: {file} is a file. Choose another `out` in [ward].")
-        # On a cluster, the beds' pages and their files are on other machines.
+        # On a cluster, the beds' stages, pages and their files are on other machines.
+        for each in {
+            bed.stages: bed for bed in self.beds if scheduler is None and bed.stages != Settings().stages
+        }.values():
+            from ...pipeline import gather
+
+            try:
+                gather(each, None, (), ())
+            except InputError as error:
+                raise InputError(f"For the bed {each.bed!r}: {error}") from None
         pages = {f"the page of {each.bed!r}": each.page for each in self.beds if scheduler is None}
         owners: dict[tuple[str, int], str] = {}
         for name, page in ({"the central page": self.page} | pages).items():

@@ -51,7 +51,9 @@ class _Step:
 
 
 @dataclass
-class _Open:
+class OpenSeizure:
+    """All that is known of a seizure that is being followed. Another tracker can carry on with it."""
+
     onset_s: float
     active_until_s: float
     seen_until_s: float
@@ -64,6 +66,10 @@ class _Open:
     frequencies_hz: deque[float] = field(default_factory=lambda: deque(maxlen=600))
     extents: deque[int] = field(default_factory=lambda: deque(maxlen=600))
 
+    @property
+    def has_subsided(self) -> bool:
+        return self.quiet_steps >= _SUBSIDED_STEPS
+
 
 class SeizureTracker:
     """Only measurements move it, so time without signal neither ends a seizure nor counts toward its end."""
@@ -72,27 +78,17 @@ class SeizureTracker:
         self._labels, self._learner, self._threshold = list(labels), learner, threshold
         self._has_sides = Scalp(labels).has_sides
         self._steps: deque[_Step] = deque(maxlen=_LOOK_BACK_STEPS)
-        self._open: _Open | None = None
+        self.open: OpenSeizure | None = None
         self._free_from_s = self._dismissed_until_s = 0.0
         self._dismissed_convulsion = False
         self.score = -math.inf
 
     @property
     def is_seizing(self) -> bool:
-        return self._open is not None
-
-    @property
-    def onset_s(self) -> float | None:
-        return self._open and self._open.onset_s
-
-    def resume(self, alert: Event, watched_s: float) -> None:
-        """Carry on with a seizure that was open when the last process stopped."""
-        self._open = _Open(alert.onset_s, watched_s, watched_s, alert.channels)
+        return self.open is not None
 
     def update(self, measurement: Measurement) -> list[Event]:
-        ended = (
-            self._after_loss(self._open, measurement) if self._open and self.has_lost_sight(measurement.end_s) else []
-        )
+        ended = self._after_loss(self.open, measurement) if self.open and self.has_lost_sight(measurement.end_s) else []
         evidence, previous = measurement.evidence, self._steps[-1] if self._steps else None
         log_odds = self._learner.log_odds(features_of(evidence))
         # Alpha and spindles wax for seconds on end, so at their frequencies more is asked.
@@ -105,26 +101,25 @@ class SeizureTracker:
         )
         self._steps.append(_Step(measurement, log_odds, is_plain, is_tense and evidence.muscle_uv > _CONVULSION_UV))
         self.score = (log_odds + (previous.log_odds if previous else log_odds)) / 2
-        return ended + (self._follow(self._open) if self._open else self._begin())
+        return ended + (self._follow(self.open) if self.open else self._begin())
 
     def close(self, now_s: float, reason: EndReason) -> list[Event]:
         """End the open seizure, if any, for a reason other than the EEG."""
-        if self._open is None:
+        if self.open is None:
             return []
         if reason == "rejected":
-            self._dismissed_until_s, self._dismissed_convulsion = now_s + _DISMISSED_S, self._open.convulsive_steps > 0
-        is_seen_now = not self._open.quiet_steps and not self.has_lost_sight(now_s)
-        return [self._end(self._open, now_s if is_seen_now else self._open.active_until_s, now_s, reason)]
+            self._dismissed_until_s, self._dismissed_convulsion = now_s + _DISMISSED_S, self.open.convulsive_steps > 0
+        is_seen_now = not self.open.quiet_steps and not self.has_lost_sight(now_s)
+        return [self._end(self.open, now_s if is_seen_now else self.open.active_until_s, now_s, reason)]
 
     def has_lost_sight(self, end_s: float) -> bool:
         """Whether a seizure is open, and EEG was lost between its last epoch and one that ends now."""
-        return self._open is not None and end_s - self._open.seen_until_s > _UNSEEN_S
+        return self.open is not None and end_s - self.open.seen_until_s > _UNSEEN_S
 
-    def _after_loss(self, seizure: _Open, measurement: Measurement) -> list[Event]:
+    def _after_loss(self, seizure: OpenSeizure, measurement: Measurement) -> list[Event]:
         """Nothing is assumed of the time without EEG: the seizure may have ended at any moment in it."""
         self._steps.clear()
-        if seizure.quiet_steps < _SUBSIDED_STEPS:
-            seizure.quiet_steps, seizure.was_lost = 0, True
+        seizure.was_lost |= not seizure.has_subsided
         if measurement.end_s - seizure.seen_until_s <= _SAME_SEIZURE_S:
             return []
         reason = "recording_ended" if seizure.was_lost else "eeg"
@@ -159,7 +154,7 @@ class SeizureTracker:
         # Purity is a running mean, and so lags the rhythm's start.
         lead_s = EPOCH_S + 4 * STEP_S * (grounds == "rhythm")
         onset_s = max(self._free_from_s, run[-1].measurement.end_s - lead_s)
-        seizure = self._open = _Open(
+        seizure = self.open = OpenSeizure(
             onset_s, measurement.end_s, measurement.end_s, self._channels(measurement.evidence, grounds)
         )
         for step in reversed(run):
@@ -174,7 +169,7 @@ class SeizureTracker:
         seizure.onset_s = alert.onset_s  # as rounded, since the onset is the seizure's name
         return [alert]
 
-    def _follow(self, seizure: _Open) -> list[Event]:
+    def _follow(self, seizure: OpenSeizure) -> list[Event]:
         step = self._steps[-1]
         measurement, is_rhythmic = step.measurement, step.is_rhythmic
         seizure.seen_until_s = measurement.end_s
@@ -198,7 +193,7 @@ class SeizureTracker:
         details = self._description(seizure, grounds)
         return [SeizureConfirmed(seizure.onset_s, measurement.detected_s, channels=seizure.channels, **details)]
 
-    def _count(self, seizure: _Open, step: _Step) -> None:
+    def _count(self, seizure: OpenSeizure, step: _Step) -> None:
         evidence = step.measurement.evidence
         seizure.convulsive_steps += step.is_convulsive
         # Noise has a best ridge too, but one that jumps about.
@@ -208,11 +203,11 @@ class SeizureTracker:
             seizure.frequencies_hz.append(evidence.frequency_hz)
             seizure.extents.append(int((evidence.rise > 2).sum()))
 
-    def _end(self, seizure: _Open, end_s: float, now_s: float, reason: EndReason) -> Event:
+    def _end(self, seizure: OpenSeizure, end_s: float, now_s: float, reason: EndReason) -> Event:
         end_s = max(end_s, seizure.onset_s + STEP_S)
-        self._open, self._free_from_s = None, end_s
+        self.open, self._free_from_s = None, end_s
         times_s = seizure.onset_s, max(now_s, end_s), end_s
-        is_cut_off = seizure.was_lost or (reason == "recording_ended" and seizure.quiet_steps < _SUBSIDED_STEPS)
+        is_cut_off = seizure.was_lost or (reason == "recording_ended" and not seizure.has_subsided)
         return SeizureEnd(*times_s, reason, end_known=not is_cut_off, interrupted=is_cut_off, channels=seizure.channels)
 
     def _channels(self, evidence: Evidence, grounds: str) -> tuple[str, ...]:
@@ -220,7 +215,7 @@ class SeizureTracker:
         near_top = [row for row in order if evidence.rise[row] > evidence.rise[order[0]] - 1.2][:8]
         return tuple(self._labels[row] for row in (range(len(order)) if grounds == "convulsion" else near_top))
 
-    def _description(self, seizure: _Open, grounds: str) -> dict[str, Any]:
+    def _description(self, seizure: OpenSeizure, grounds: str) -> dict[str, Any]:
         measurement = self._steps[-1].measurement
         evidence, side = measurement.evidence, side_of(measurement.evidence)
         where = f"largest at {', '.join(seizure.channels[:3])}" + (f", on the {side}" if side != "both" else "")
@@ -245,7 +240,7 @@ class SeizureTracker:
         }
 
 
-def _evolution(seizure: _Open) -> list[str]:
+def _evolution(seizure: OpenSeizure) -> list[str]:
     """How the rhythm has changed from its first seconds to its latest, in words."""
     if len(seizure.frequencies_hz) < 5:
         return []

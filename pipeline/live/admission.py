@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from ...detectors.seizure import lesson_in
-from ...events import AdmissionEnded, Command, Event, MonitoringStopped, SeizureAlert, gap, seizure_key
+from ...events import AdmissionEnded, Command, Event, MonitoringStopped, SeizureAlert, gap
 from ...sinks import InlineSink, Sinks, Worker, read_journal, write_summary
 from ...sinks.recorder import RecordingSink, save_segment
 from ...stream import Chunk, Layout
@@ -58,23 +58,18 @@ class Admission:
         self.logbook = Logbook(
             settings, record.id, sinks, lambda events: self.journal.put(events), read_journal(folder.path)
         )
-        self.alarms, self.ledger, self.journal = (
-            self.logbook.alarms,
-            self.logbook.ledger,
-            JournalQueue(folder.path, send),
-        )
+        self.alarms, self.ledger = self.logbook.alarms, self.logbook.ledger
+        self.journal = JournalQueue(folder.path, send)
         if self.journal.was_left_behind:  # Their ids are unknown, and must not be given again.
             self.alarms.skip_ids(_IDS_SKIPPED)
         self.ledger.command_ids.update(record.commands)
         self.recording = RecordingSink(folder.path, settings.recording.rotate_s) if records else InlineSink()
         sinks.add(self.recording, first=True)
         self.files = Worker("saving of results", 10)
-        alerts = {seizure_key(each.alert): each.alert for each in self.ledger.open_seizures if each.alert}
         # After a crash the journal may be up to a second ahead of the record.
-        self.alarms.watched_s = record.watched_s = max(
-            [record.watched_s, *(each.detected_s for each in alerts.values())]
-        )
-        standing = Standing(None if record.origin_unix_s is None else record.watched_s, dict(alerts))
+        alerts_s = [each.alert_s or 0 for each in self.ledger.open_seizures]
+        self.alarms.watched_s = record.watched_s = max([record.watched_s, *alerts_s])
+        standing = Standing() if record.origin_unix_s is None else Standing.of(self.ledger, record.watched_s)
         self.engine = EngineThread(settings, stages, standing, folder.learned(), self._on_progress, self._on_learned)
         self._position_s = max(record.position_s, self.alarms.now_s)
         away_s = max(0.0, clocks.unix() - record.saved_unix_s - (self._position_s - record.position_s))

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from ...detectors.seizure import Learner
-from ...events import Event, seizure_key
+from ...events import Event
 from ...sinks import Worker
 from ...stream import Chunk, Layout
 from ..chain import Chain, Progress
@@ -20,8 +20,6 @@ from ..standing import Standing
 
 _log = logging.getLogger(__name__)
 _SAVE_EVERY_S = 30.0
-# A call to a stage of someone's own is given up after this, so that it cannot hold up the seizure alert.
-_PATIENCE_S = 1.0
 
 
 class EngineThread:
@@ -58,9 +56,9 @@ class EngineThread:
 
     def dismiss(self, alert: Event) -> None:
         """Staff have rejected this seizure."""
-        if not (key := seizure_key(alert))[0]:
+        if "detector" not in alert.extra:
             self.worker.submit(partial(self._run, Chain.dismiss_seizure))
-        self.worker.submit(partial(self._standing.alerts.pop, key, None))
+        self.worker.submit(partial(self._standing.forget, alert))
 
     def teach(self, features: dict[str, float], is_seizure: bool) -> None:
         self.worker.submit(partial(self._teach, lambda: self._learner.learn(features, is_seizure)))
@@ -95,9 +93,7 @@ class EngineThread:
 
     def _build(self, layout: Layout) -> Chain:
         fitter = None if self._is_hurried else self._fitter
-        chain = Chain(
-            layout, self._settings, self._stages, fitter=fitter, learner=self._learner, patience_s=_PATIENCE_S
-        )
+        chain = Chain(layout, self._settings, self._stages, fitter=fitter, learner=self._learner, is_live=True)
         if self._learned.get("eeg_labels") == layout.eeg_labels:
             self._restore("baseline", chain.restore)
         chain.carry_on(self._standing)

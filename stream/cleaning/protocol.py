@@ -22,7 +22,7 @@ class Block(NamedTuple):
 class Denoiser(Protocol):
     """Turns conditioned EEG into clean EEG. Only `process` is required.
 
-    `delay_samples` is the most that it ever holds back. It is read once, after the first `reset`.
+    `delay_samples` is the most that it ever holds back. It is read after `reset`.
 
     >>> class AverageReference(Denoiser):
     ...     def process(self, block):

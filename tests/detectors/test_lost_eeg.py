@@ -5,8 +5,11 @@ import functools
 import numpy as np
 import pytest
 
+from ictara.events import Alarms
+from ictara.pipeline.chain import Chain
+from ictara.pipeline.standing import Standing
 from ictara.stream import Chunk
-from support.eeg import of_kind, patient, run_engine
+from support.eeg import layout_of, of_kind, patient, run_engine
 
 LOST_AT_S = 60
 either_loss = pytest.mark.parametrize("how", ["gap", "no_signal"])
@@ -47,3 +50,34 @@ def test_after_more_than_90_s_a_seizure_that_the_eeg_still_shows_is_a_new_one(ho
     assert 160 <= second.onset_s < second.detected_s < 172
     assert cut.detected_s <= second.detected_s
     assert (last.onset_s, last.end_known, last.interrupted) == (second.onset_s, True, False)
+
+
+def test_a_link_that_keeps_dropping_neither_prolongs_a_seizure_nor_hides_the_next():
+    data = np.hstack([patient(200, 40, 30), patient(100, 40, 40, focus="T8")])
+    pieces = [Chunk(data[:, first : first + 5 * 256], first) for first in range(60 * 256, 230 * 256, 9 * 256)]
+    events, _ = run_engine([data[:, : 60 * 256], *pieces, Chunk(data[:, 230 * 256 :], 230 * 256)])
+    assert [each.side for each in of_kind(events, "seizure")] == ["left", "right"]
+    assert of_kind(events, "seizure_end")[0].end_s < 80
+
+
+@pytest.mark.parametrize("handed", ["to a new amplifier", "through the journal"])
+def test_the_time_since_a_seizure_was_last_seen_is_not_forgotten_at_a_handover(handed):
+    chain, standing, alarms = Chain(layout_of()), Standing(), Alarms("a")
+    chain.carry_on(standing)
+    alarms.follow(
+        chain.process(Chunk(np.hstack([patient()[:, : 60 * 256], np.zeros((19, 120 * 256), "f4")]))).events, 180
+    )
+    successor = Chain(layout_of())
+    successor.carry_on(standing if handed == "to a new amplifier" else Standing.of(alarms.ledger, 180))
+    events = successor.process(Chunk(patient(focus="T8")[:, 10 * 256 :].copy(), 181 * 256)).events
+    assert of_kind(events, "seizure_end")[0].end_s == pytest.approx(LOST_AT_S, abs=2)
+    assert [each.side for each in of_kind(events, "seizure")] == ["right"]
+
+
+@pytest.mark.parametrize(("stop_s", "ends_s"), [(60, []), (90, [71])])
+def test_a_stop_leaves_a_seizure_open_unless_it_has_subsided(stop_s, ends_s):
+    chain = Chain(layout_of())
+    chain.process(Chunk(patient()[:, : stop_s * 256].copy()))
+    progress = chain.stop()
+    assert [each.end_s for each in of_kind(progress.events, "seizure_end")] == pytest.approx(ends_s, abs=2)
+    assert len(progress.segments) == 1

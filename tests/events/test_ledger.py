@@ -193,7 +193,7 @@ def test_an_interrupted_seizure_still_needs_an_answer(lose):
     bed = Bed()
     alarm_id = bed.find(alert(100)).id
     lose(bed, 120, 720)
-    assert seizure_words(bed.entry()) == "Possible seizure, interrupted"
+    assert seizure_words(bed.entry()) == "Possible seizure, EEG interrupted"
     assert bed.escalations("unanswered") == [("unanswered", 168)]
     bed.journal += bed.alarms.close_seizures(720)
     assert (seizure_words(bed.entry()), bed.entry()["end_s"]) == ("Seizure, end unknown", 120)
@@ -220,7 +220,7 @@ def test_a_stop_leaves_a_seizure_open_and_after_a_restart_it_is_the_same_one():
     bed = Bed()
     alarm_id = bed.find(alert(100)).id
     bed.find(MonitoringStopped(120, 120))
-    assert (seizure_words(bed.entry()), bed.entry()["end_s"]) == ("Possible seizure, interrupted", None)
+    assert (seizure_words(bed.entry()), bed.entry()["end_s"]) == ("Possible seizure, EEG interrupted", None)
     bed.restart(120, 125)
     assert bed.find(end(100, 140)).alarm_id == alarm_id
     assert (seizure_words(bed.entry()), bed.entry()["duration_s"]) == ("Seizure, now over", 35)
@@ -349,3 +349,10 @@ def test_replaying_the_journal_gives_the_state_that_was_live_and_the_same_future
         schema("event").validate(event.to_dict())
     assert state_of(Ledger(bed.journal * 2), now_s) == state_of(bed.ledger, now_s), "an event counts once"
     assert replayed.follow([], now_s + 1000) == bed.alarms.follow([], now_s + 1000)
+
+
+def test_the_moments_around_a_stop_make_no_row_of_their_own():
+    alarms = Alarms("a")
+    alarms.follow([SeizureAlert(40, 44, 0.9, ("Why.",)), gap(60, 70.001, 2560), gap(70.003, 80, 2560)], 80)
+    rows = seizure_rows(alarms.ledger.until(80, 80.7), 80.7)
+    assert [(row.onset_s, row.end_s) for row in rows] == [(40, 60)]

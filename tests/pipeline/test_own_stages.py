@@ -1,27 +1,22 @@
 """Stages of one's own: what they find goes everywhere, and their failure goes nowhere but into an alarm."""
 
+import asyncio
 import json
 import math
 import sys
 import threading
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from ictara.app import main
 from ictara.evaluation import TEN_TWENTY, Scenario, Seizure, simulate
-from ictara.events import (
-    CustomEvent,
-    Escalation,
-    Event,
-    Gap,
-    SeizureAlert,
-    SeizureEnd,
-    TechnicalAlarm,
-    TechnicalCleared,
-)
-from ictara.pipeline import Engine, Settings, analyze
+from ictara.events import CustomEvent, Escalation, Event, SeizureAlert, SeizureEnd, TechnicalAlarm, TechnicalCleared
+from ictara.pipeline import Engine, Settings, analyze, guards
+from ictara.pipeline.chain import Chain
+from ictara.pipeline.stages import Stages
 from ictara.sinks import read_journal
 from ictara.stream import Chunk
 from ictara.stream.files.edf import SpooledEdf
@@ -87,6 +82,8 @@ def boom(*_):
         (lambda _: [Escalation(1, 1, "x-1", "prolonged", "")], "Ictara's own"),
         (lambda _: [CustomEvent(1, 1, "a/b#")], "not a word"),
         (lambda _: [Event(1, 1)], "not a word"),
+        (lambda _: [type("Fit", (SeizureAlert,), {"kind": "fit"})(1, 1, 0.9, ("Why.",))], "renames a built-in"),
+        (lambda _: (_ for _ in ()).throw(asyncio.CancelledError), "CancelledError"),
         (lambda _: [CustomEvent(math.nan, 1, "odd")], "JSON"),
         (lambda _: [CustomEvent(-1, 1, "odd")], "onset_s"),
         (lambda _: [CustomEvent(99, 99, "odd")], "future"),
@@ -148,16 +145,49 @@ def test_a_detectors_next_alert_ends_its_last_and_no_side_is_made_up():
     assert (round(first["end_s"]), first["end_known"], first["side"], second["side"]) == (14, False, None, "right")
 
 
-def test_an_own_class_can_pass_neither_for_a_built_in_kind_nor_for_a_later_version(tmp_path):
+def test_an_own_class_cannot_pass_for_a_later_version(tmp_path):
     @dataclass(frozen=True, slots=True)
-    class Lull(Gap):
+    class Lull(Event):
         kind = "lull"
+        depth: float
         version: int = 2
 
-    result = analyze(RECORDING, tmp_path, detectors=[at(5, lambda _: Lull(1, 5, 4.0, 1024))])
-    assert result.summary["unmonitored_s"] == 0
-    assert result.events == list(read_journal(tmp_path))
-    assert of_kind(result.events, "lull")[0].details["samples"] == 1024
+    analyze(RECORDING, tmp_path, detectors=[at(5, lambda _: Lull(1, 5, 0.4))])
+    assert of_kind(read_journal(tmp_path), "lull")[0].details["depth"] == 0.4
+
+
+def test_a_failure_clears_the_technical_alarms_that_the_detector_will_have_forgotten():
+    script = {5: [TechnicalAlarm(4, 0, "noise", "Noisy.")], 9: 1}
+    events, _ = run(patient()[:, : 12 * 256], detectors=[stage(process=lambda _, second: script.get(second.end_s))])
+    technical = [(each.kind, each.condition) for each in events if hasattr(each, "condition")]
+    assert technical[1:] == [("technical_cleared", "Mine.noise"), ("technical_alarm", "detector.Mine")]
+
+
+def test_a_state_that_cannot_be_saved_is_an_alarm_and_resets_nothing():
+    resets = []
+    detector = stage(process=lambda *_: [], state=lambda _: np.float32(1), reset=lambda *_: resets.append(1))
+    chain = Chain(layout_of(), stages=Stages(detectors=(detector,)))
+    assert chain.state()["detectors"] == {"Mine": None}
+    (alarm,) = chain.process(Chunk(patient()[:, :512])).events
+    assert "float32" in alarm.message
+    assert resets == [1]
+
+
+def test_a_stage_that_is_steadily_slower_than_real_time_is_left_out_and_named(monkeypatch):
+    clock = SimpleNamespace(now_s=0.0)
+    monkeypatch.setattr(guards, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
+
+    def slow_wait(running, timeout_s):  # Each call takes 0.12 s for a sixteenth of a second.
+        clock.now_s += min(timeout_s, 0.12)
+        running[0].exception(30)
+        running[0].done = lambda answers=[timeout_s >= 0.12]: answers.pop() if answers else True
+
+    monkeypatch.setattr(guards, "wait", slow_wait)
+    chain = Chain(layout_of(), stages=Stages(stage(process=lambda _, block: block.data)), is_live=True)
+    (alarm,) = of_kind(chain.process(Chunk(patient()[:, : 30 * 256])).events, "technical_alarm")
+    assert "Mine" in alarm.message
+    assert "70% of real time" in alarm.message
+    assert clock.now_s < 0.2 * 30
 
 
 class Late:
@@ -206,6 +236,39 @@ def test_what_a_denoiser_fails_on_passes_through_and_the_seizure_is_still_found(
     assert alarm.detected_s < of_kind(events, "seizure")[0].detected_s < cleared.detected_s
 
 
+def test_a_denoiser_recovers_from_a_first_reset_that_failed_and_a_broken_delay_is_only_an_alarm():
+    class Busy(Late):
+        delay_samples, tries = 0, 0
+
+        def reset(self, labels, rate_hz):
+            self.tries += 1
+            self.delay_samples = 256 // (self.tries > 3)
+            super().reset(labels, rate_hz)
+
+    data = patient()[:, : 20 * 256 + 5]
+    conditioned = run_engine(data, cleaning={"denoiser": "none"})[1]
+    events, clean = run(data, denoiser=Busy())
+    assert [each.kind for each in events if hasattr(each, "condition")] == ["technical_alarm", "technical_cleared"]
+    assert np.array_equal(clean[:, 256:], conditioned[:, 256:] / 2)
+    events, clean = run(data, denoiser=stage(process=lambda _, block: block.data / 2, delay_samples=property(boom)))
+    assert "oops" in of_kind(events, "technical_alarm")[0].message
+    assert np.array_equal(clean, conditioned)
+
+
+@pytest.mark.parametrize("method", ["connected", "raw", "cleaned", "problems", "close"])
+def test_a_sinks_failure_on_a_file_is_journalled_wherever_it_happens(method):
+    result = analyze(RECORDING, sinks=[stage(**{"event": lambda *_: None, method: boom})])
+    assert "Mine (ZeroDivisionError: oops)" in of_kind(result.events, "technical_alarm")[0].message
+
+
+def test_a_healthy_sink_does_not_hide_the_problem_of_another_of_its_class():
+    pagers = [
+        stage("Pager", event=lambda *_: None, problems=lambda _, text=text: {"link": text}) for text in ("Away.", "")
+    ]
+    alarms = of_kind(analyze(RECORDING, sinks=pagers).events, "technical_alarm")
+    assert [(each.condition, each.message) for each in alarms] == [("Pager.link", "Away.")]
+
+
 def test_a_failing_sink_on_a_file_is_an_alarm_and_the_next_sink_gets_everything(tmp_path):
     heard, closed = [], []
 
@@ -219,7 +282,8 @@ def test_a_failing_sink_on_a_file_is_an_alarm_and_the_next_sink_gets_everything(
         close=close,
     )
     result = analyze(RECORDING, tmp_path, sinks=[spoiler, listener])
-    assert heard == result.events
+    assert heard == result.events[: len(heard)]
+    assert {each.kind for each in result.events[len(heard) :]} <= {"technical_alarm"}, "only what its closing brought"
     assert len(closed) > 2
     assert all(closed)
     assert "Spoiler (ZeroDivisionError: oops)" in of_kind(result.events, "technical_alarm")[0].message
@@ -296,6 +360,11 @@ def test_a_stage_that_cannot_be_loaded_is_refused_before_anything_is_written(rig
         )
         assert cause in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+    (rig / "ward.toml").write_text(
+        f"[mqtt]\nurl = 'mqtt://127.0.0.1'\n[stages]\ndetectors = ['{name}']\n[beds.a]\nstream = 'a'"
+    )
+    assert main(["ward", str(rig / "ward.toml"), "--check"]) == 2
+    assert cause in capsys.readouterr().err
 
 
 def test_a_denoiser_that_is_passed_wins_over_the_settings(rig):

@@ -113,6 +113,11 @@ def test_a_chunk_can_follow_a_gap_and_each_stretch_keeps_its_place():
     assert before + out.clean.shape[1] + engine.finish().clean.shape[1] == 2000
 
 
+def test_masked_samples_count_as_missing():
+    data = np.ma.masked_greater(patient()[:, :1000], 30)
+    assert np.array_equal(*(Engine(TEN_TWENTY, 256).process(each).clean for each in (data, data.filled(np.nan))))
+
+
 def test_an_array_is_in_the_unit_of_the_settings_and_a_chunk_in_microvolts():
     data, in_volts = patient()[:, :1000], Settings(channels={"unit": "V"})
     expected = Engine(TEN_TWENTY, 256).process(data).conditioned

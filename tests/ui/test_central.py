@@ -257,9 +257,9 @@ def test_a_bed_that_is_stopped_in_a_seizure_never_shows_it_as_over(broker, tmp_p
         page.screenshot(path=tmp_path / "stopped.png")
         with RunningBed(unique("amplifier"), tmp_path / "bed", **same):
             expect(row).not_to_contain_text("The bed was stopped.")
-            expect(row.locator(".high.unanswered")).to_contain_text("Seizure, interrupted")
+            expect(row.locator(".high.unanswered")).to_contain_text("Seizure, EEG interrupted")
             page.screenshot(path=tmp_path / "restarted.png")
-        assert "Seizure, interrupted" in shown()
+        assert "Seizure, EEG interrupted" in shown()
         assert "now over" not in shown().lower()
     alarms = [alarm for status in nurse.statuses for alarm in status.get("seizure_alarms", ())]
     assert {(alarm["alarm_id"], alarm["end_s"]) for alarm in alarms} == {(bed.of_kind("seizure")[0]["id"], None)}

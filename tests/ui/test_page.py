@@ -328,7 +328,7 @@ def test_ten_minutes_without_eeg_interrupt_a_seizure_and_it_still_needs_an_answe
         run.wait_until_searched(65)
         amplifier.die()
         behind_s[0] = 0
-        expect(tab.locator("#headline")).to_contain_text("SEIZURE, INTERRUPTED")
+        expect(tab.locator("#headline")).to_contain_text("SEIZURE, EEG INTERRUPTED")
         expect(tab.locator("#since")).to_contain_text(re.compile(r"seen for 2\d s.*unanswered.*NOT MONITORING NOW"))
         expect(tab.locator("#acknowledge")).to_be_visible()
         tab.screenshot(path=tmp_path / "in-the-gap.png")
@@ -358,7 +358,7 @@ def test_while_the_eeg_is_lost_the_list_agrees_with_the_banner_that_a_seizure_is
     with bedside(None, TEN_TWENTY, 20) as (run, amplifier):
         tab.goto(run.url)
         amplifier.send(seconds(eeg.patient(130, 40, 47), 15, 60))
-        expect(tab.locator("#headline")).to_contain_text("SEIZURE, INTERRUPTED")
+        expect(tab.locator("#headline")).to_contain_text("SEIZURE, EEG INTERRUPTED")
         expect(tab.locator("#event-list .entry.seizure")).to_contain_text("interrupted")
 
 
@@ -379,11 +379,11 @@ def test_a_stop_does_not_end_a_seizure_and_after_a_quick_restart_it_is_the_same_
 
     later = Clocks(pylsl.local_clock, lambda: time.time() + 20)
     with bedside(tmp_path, TEN_TWENTY, 20, [Terminal(screen)], clocks=later, **same) as (run, amplifier):
-        expect(tab.locator("#headline")).to_have_text("!!! SEIZURE, INTERRUPTED")
+        expect(tab.locator("#headline")).to_have_text("!!! SEIZURE, EEG INTERRUPTED")
         tab.screenshot(path=tmp_path / "restarted.png")
         amplifier.send(seconds(data, 60, 75))
         run.wait_until_searched(15)
-        wait_for(lambda: "SEIZURE, INTERRUPTED" in screen.getvalue())
+        wait_for(lambda: "SEIZURE, EEG INTERRUPTED" in screen.getvalue())
         assert "NOW OVER" not in (shown() + screen.getvalue()).upper()
         assert "seizure ended" not in screen.getvalue()
         tab.screenshot(path=tmp_path / "resumed.png")

@@ -28,7 +28,7 @@ function byUrgency(alarms) {
 /** It says "over" only of an end that was seen. */
 function stageOf(alarm) {
   if (alarm.stage === "ended") return alarm.end_known ? STAGES.ended : "SEIZURE, END UNKNOWN";
-  return STAGES[alarm.stage] + (alarm.interrupted ? ", INTERRUPTED" : "");
+  return STAGES[alarm.stage] + (alarm.interrupted ? ", EEG INTERRUPTED" : "");
 }
 
 function place(when, side, channels) {
@@ -88,12 +88,12 @@ function showTechnical(alarms) {
   }
   for (const alarm of alarms) {
     if (!strips.has(alarm.alarm_id)) {
-      const words = `${alarm.message} Since ${bed.when(alarm.onset_s)}.`.replace(" Since --:--:--.", "");
       const title = element("b", `${MARKS[alarm.priority]} Technical`);
-      strips.set(alarm.alarm_id, element("li", title, element("span", words), button("", () => answer(alarm))));
+      strips.set(alarm.alarm_id, element("li", title, element("span"), button("", () => answer(alarm))));
       $("technical").append(strips.get(alarm.alarm_id));
     }
     const strip = strips.get(alarm.alarm_id);
+    setText(strip.children[1], `${alarm.message} Since ${bed.when(alarm.onset_s)}.`.replace(" Since --:--:--.", ""));
     strip.className = `strip ${alarm.priority} ${alarm.acknowledged ? "" : "unanswered"}`;
     strip.lastChild.disabled = alarm.acknowledged;
     setText(strip.lastChild, alarm.acknowledged ? "✓ Acknowledged" : "Acknowledge");

@@ -45,7 +45,7 @@ function detail(finding) {
 }
 
 function lasting(finding) {
-  if (finding.end_s == null) return finding.interrupted ? "interrupted, no end seen" : ["seizure", "technical"].includes(finding.kind) && "going on";
+  if (finding.end_s == null) return finding.interrupted ? "EEG interrupted, no end seen" : ["seizure", "technical"].includes(finding.kind) && "going on";
   const length = lengthText(finding.duration_s ?? finding.end_s - finding.onset_s);
   if (finding.end_known === false && finding.review !== "rejected") return `seen for ${length}, end unknown`;
   return finding.interrupted ? `seen for ${length}, interrupted` : length;

@@ -168,19 +168,21 @@ function drawAround(pane, x) {
     if (finding.onset_s > reader.endS || endS < reader.startS - 3) continue;
     if (finding.kind === "seizure") {
       const colour = finding.review === "rejected" ? colours.faint : colours.high;
-      const [from, to] = [Math.max(pane.left, x(finding.onset_s)), Math.min(pane.left + width, x(endS))];
-      if (to > from) box(colour, from, top - scaled(4), to - from, scaled(4));
-      if (to > from + scaled(420) || (to === pane.left + width && to > from + scaled(180))) {
-        write(`${finding.title}, ${finding.review}`, to - scaled(6), scaled(8), colours.ink, "right", 600);
+      for (const [firstS, lastS] of finding.spans) {
+        const [from, to] = [Math.max(pane.left, x(firstS)), Math.min(pane.left + width, x(lastS))];
+        if (to > from) box(colour, from, top - scaled(4), to - from, scaled(4));
+        if (to > from + scaled(420) || (to === pane.left + width && to > from + scaled(180))) {
+          write(`${finding.title}, ${finding.review}`, to - scaled(6), scaled(8), colours.ink, "right", 600);
+        }
       }
       flag(finding.onset_s, "Onset", colour);
       if (finding.alert_s != null) flag(finding.alert_s, "Alert", colour);
-      if (finding.end_s != null) flag(finding.end_s, "End", colour);
+      if (finding.end_s != null) flag(finding.end_s, finding.end_known ? "End" : "Last seen", colour);
     } else if (finding.kind === "spike") {
       const isChosen = finding.id === reader.chosenId;
       write("▼", x(finding.onset_s), top - scaled(2), isChosen ? colours.accent : colours.faint, "center");
       if (isChosen) write(finding.title, x(finding.onset_s) + scaled(8), scaled(9), colours.accent, "left", 600);
-    } else if (["marker", "note"].includes(finding.kind) || finding.id === reader.chosenId) {
+    } else if (["marker", "note", "custom"].includes(finding.kind) || finding.id === reader.chosenId) {
       flag(finding.onset_s, finding.title.slice(0, 48), colours.accent, 17);
     }
   }
