@@ -41,14 +41,14 @@ def _eigenvectors() -> Iterator[Case]:
 
 
 def _covariances() -> Iterator[Case]:
-    data = _rng.normal(size=(32, 8192))
+    data = _rng.normal(size=(19, 2048))
 
     def theirs() -> Any:
         centred = data - data.mean(axis=1, keepdims=True)
         lagged = centred[:, 5:] @ centred[:, :-5].T
-        return centred.astype(np.float32), centred @ centred.T / 8192, (lagged + lagged.T) / (2 * 8187)
+        return centred.astype(np.float32), centred @ centred.T / 2048, (lagged + lagged.T) / (2 * 2043)
 
-    yield "two covariances, 32 × 8,192", "BLAS", lambda: centred_moments(data, 5)[1:], lambda: theirs()[1:]
+    yield "two covariances, 19 × 2,048", "BLAS", lambda: centred_moments(data, 5)[1:], lambda: theirs()[1:]
 
 
 def _filters() -> Iterator[Case]:

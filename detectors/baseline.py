@@ -47,7 +47,10 @@ class Baseline:
     def _interpolated(self) -> Floats:
         """What `np.nanquantile` gives, which would loop over the rings in Python."""
         ready, found = np.flatnonzero(self._counts >= _FEWEST), np.full((len(self._levels), len(self._rings)), np.nan)
-        ordered, places = np.sort(self._rings, axis=1), self._levels * (np.minimum(self._counts[ready], EPOCHS) - 1)
+        ordered, places = (
+            np.sort(self._rings[:, : self._counts.max()], axis=1),
+            self._levels * (np.minimum(self._counts[ready], EPOCHS) - 1),
+        )
         below, above = (ordered[ready, rounded(places).astype(int)] for rounded in (np.floor, np.ceil))
         found[:, ready] = below + (above - below) * (places % 1)
         return found

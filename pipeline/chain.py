@@ -184,12 +184,14 @@ class Chain:
         return self._completed(progress)
 
     def _completed(self, progress: Progress) -> Progress:
-        progress.segments, self.seizures.segments = progress.segments | self.seizures.segments, {}
+        if self.seizures.segments:
+            progress.segments, self.seizures.segments = progress.segments | self.seizures.segments, {}
         progress.cleaned = joined_runs(progress.cleaned)
-        progress.events = [news for event in progress.events if (news := self._standing.news(event))]
+        if progress.events:
+            progress.events = [news for event in progress.events if (news := self._standing.news(event))]
         progress.decided_s = self._standing.watched_s = now_s = self.now_s
         self._standing.followed = self.seizures.tracker.open
-        if now_s - self._listed_s > _LIST_CLUSTERS_S or Spike in map(type, progress.events):
+        if now_s - self._listed_s > _LIST_CLUSTERS_S or (progress.events and Spike in map(type, progress.events)):
             self.spike_clusters, self._listed_s = self.spikes.clusters(), now_s
         return progress
 

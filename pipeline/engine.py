@@ -1,6 +1,5 @@
 """The public engine: samples in, and clean EEG, the epileptic signal, components and events out."""
 
-import copy
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -63,7 +62,8 @@ class Engine:
     ) -> None:
         self._settings, self._stages = gather(settings, denoiser, detectors, None)
         self._layout = _layout_of(labels, rate_hz, self._settings)
-        self._scales = np.array([[channel.scale] for channel in self._layout.channels])
+        scales = np.array([[channel.scale] for channel in self._layout.channels])
+        self._scales = None if (scales == 1).all() else scales
         self.reset()
 
     @property
@@ -90,7 +90,7 @@ class Engine:
         expected = self._chain.next_sample or 0
         if not isinstance(samples, Chunk):
             return self._output(self._chain.process(Chunk(self._checked(samples, self._scales), expected)))
-        data, start, stamps_s = self._checked(samples.data, 1.0), samples.start, samples.stamps_s
+        data, start, stamps_s = self._checked(samples.data, None), samples.start, samples.stamps_s
         if not isinstance(start, Integral) or (data.size and not expected <= start < 2**53):
             raise InputError(
                 f"The chunk starts at {start!r}, but sample {expected} is the next. Count `start` from the "
@@ -104,7 +104,7 @@ class Engine:
         """The recording is over: the samples that were held back, and the end of a seizure that is still open."""
         return self._output(self._chain.finish())
 
-    def _checked(self, samples: Any, scales: Floats | float) -> Floats:
+    def _checked(self, samples: Any, scales: Floats | None) -> Floats:
         try:
             data = np.asarray(samples)
         except ValueError:
@@ -117,19 +117,22 @@ class Engine:
         if data.ndim != 2 or len(data) != channels:
             cure = "Transpose them" if data.shape[1:] == (channels,) else "Give one row for each label"
             raise InputError(f"The samples have the shape {data.shape}, not {channels} channels × samples. {cure}.")
-        if np.ma.is_masked(samples):
+        if isinstance(samples, np.ma.MaskedArray):
             data = np.where(samples.mask, np.nan, data)
+        if scales is None and data.dtype == np.float32:
+            return data.copy()
         with np.errstate(over="ignore"):
-            return np.array(data * scales, np.float32, order="C")
+            return np.array(data if scales is None else data * scales, np.float32, order="C")
 
     def _output(self, progress: Progress) -> Output:
         if (fit := self._chain.cleaner.components) is not self._fit:  # A copy, since the cleaner still uses the fit.
-            self._fit, self._components = fit, copy.deepcopy(fit)
-        parts, empty = progress.cleaned, np.empty((len(self._layout.eeg_rows), 0), np.float32)
-        clean, epileptic, conditioned = (
-            np.concatenate([empty, *(getattr(each, name).data for each in parts)], axis=1)
-            for name in ("clean", "epileptic", "conditioned")
-        )
+            arrays = fit.mixing.copy(), fit.unmixing.copy()
+            self._fit, self._components = fit, Components(*arrays, [*fit.numbers], [*fit.verdicts], fit.failure)
+        parts = progress.cleaned
+        runs = [(each.clean.data, each.epileptic.data, each.conditioned.data) for each in parts]
+        if len(runs) != 1:
+            runs = [np.concatenate([np.empty((3, len(self.eeg_labels), 0), np.float32), *runs], axis=2)]
+        clean, epileptic, conditioned = runs[0]
         return Output(clean, epileptic, conditioned, parts, self._components, progress.events)
 
 

@@ -11,7 +11,7 @@ _TILE = 4
 
 @step
 def _add_products(block: Floats, total: Floats) -> None:
-    """Add the upper half of `block @ block.T`, in tiles whose sums stay in registers. BLAS takes twice as long."""
+    """Add the upper half of `block @ block.T`, in tiles whose sums stay in registers."""
     for i in range(0, len(block), _TILE):
         for j in range(i, len(block), _TILE):
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0

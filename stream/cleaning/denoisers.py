@@ -62,6 +62,14 @@ def _advance(recent: Floats, total: Floats, block: Floats) -> None:
 
 
 @kernel
+def _subtract(block: Floats, total: Floats) -> None:
+    """The oldest samples of `total`. NumPy is slow to mix the two widths of float."""
+    for row in range(len(block)):
+        for index in range(block.shape[1]):
+            block[row, index] -= total[row, index]
+
+
+@kernel
 def _take(spectrum: Floats, artefact: Floats, spared: Floats, maps: Floats, filters: Floats) -> float:
     """The artefact loses its part in the given components, and is taken from `spectrum`. Returns its energy."""
     for component in range(len(filters)):
@@ -118,8 +126,11 @@ class RunningDenoiser(Denoiser):
         if block.rows:
             self._work(block.components)
         self._waiting.append(block.data)
-        is_due = len(self._waiting) * hop > self.delay_samples
-        return self._waiting.popleft() - self._sum[:, :hop] if is_due else self._nothing
+        if len(self._waiting) * hop <= self.delay_samples:
+            return self._nothing
+        clean = self._waiting.popleft().copy()
+        _subtract(clean, self._sum)
+        return clean
 
     def flush(self) -> Floats:
         rest, artefacts = np.hstack([*self._waiting, self._tail]), self._last_artefacts(self._tail)
