@@ -17,10 +17,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import pdist, squareform
 from threadpoolctl import threadpool_limits
 
+from ictara.algorithms.artefacts import Framing
 from ictara.algorithms.artefacts.eye_kernels import orthonormalise
-from ictara.algorithms.artefacts.framing import Framing
-from ictara.algorithms.linalg.eigenvectors import eigen
-from ictara.algorithms.linalg.moments import centred_moments
+from ictara.algorithms.linalg import centred_moments, eigen
 from ictara.detectors.baseline import EPOCHS, Baseline
 from ictara.detectors.paroxysm import clusters
 from ictara.detectors.quality.electrodes import _nearest_distances

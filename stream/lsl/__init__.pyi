@@ -1,3 +1,4 @@
+from .description import stream_info as stream_info
 from .replay import Replay as Replay
 from .side_stream import SideStream as SideStream
 from .source import Absent as Absent, Connected as Connected, LslSource as LslSource, News as News, Received as Received
@@ -9,5 +10,4 @@ from .streams import (
     lsl as lsl,
     open_outlet as open_outlet,
     printable as printable,
-    stream_info as stream_info,
 )

@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..files import Recording
-from .streams import lsl, open_outlet, stream_info
+from .description import stream_info
+from .streams import lsl, open_outlet
 
 _CHUNK_S = 1 / 32
 # liblsl drops what a reader has not yet taken when the outlet closes.

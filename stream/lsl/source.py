@@ -16,7 +16,8 @@ from ..channels import ChannelSettings, Layout
 from ..chunk import Chunk
 from ..cleaning import check_size
 from ..settings import SourceSettings
-from .streams import Advert, Look, layout_of, look_around, lsl
+from .description import layout_of
+from .streams import Advert, Look, look_around, lsl
 from .timeline import Timeline
 
 _PULL_S = 0.1

@@ -1,4 +1,4 @@
-"""Finding LSL streams, and reading and writing their descriptions."""
+"""Finding LSL streams, and opening outlets."""
 
 import os
 import re
@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ...algorithms import InputError
-from ..channels import ChannelSettings, Layout, describe_channels
 
 # Marks our own outlets, which must never be read back as an amplifier.
 OWN_SOURCE_PREFIX = "ictara-output:"
@@ -146,35 +145,6 @@ class Look:
     def adverts(self) -> list[Advert]:
         """Waits for the look to end."""
         return self._adverts.result()
-
-
-def layout_of(info: Any, settings: ChannelSettings) -> Layout:
-    """Read the channels from a stream's full description, however little of it there is."""
-    count, node = info.channel_count(), info.desc().child("channels").child("channel")
-    rows: list[list[str]] = []
-    while not node.empty() and len(rows) < count:
-        rows.append([_text(node, key) for key in ("label", "unit", "type")])
-        node = node.next_sibling("channel")
-    labels, units, types = zip(*rows, *[("", "", "")] * (count - len(rows)), strict=True)
-    return describe_channels(labels, units, info.nominal_srate(), types, settings)
-
-
-def _text(node: Any, key: str) -> str:
-    try:
-        return node.child_value(key)
-    except UnicodeDecodeError as error:  # Older Windows programs write µV in Latin-1.
-        return bytes(error.object).decode("latin-1")
-
-
-def stream_info(name: str, source_id: str, layout: Layout) -> Any:
-    info = lsl().StreamInfo(name, "EEG", len(layout.channels), layout.rate_hz, "float32", source_id)
-    channels = info.desc().append_child("channels")
-    for channel in layout.channels:
-        node = channels.append_child("channel")
-        node.append_child_value("label", channel.label)
-        node.append_child_value("unit", "microvolts" if channel.unit == "uV" else channel.unit)
-        node.append_child_value("type", "EEG" if channel.is_eeg else "Misc")
-    return info
 
 
 def open_outlet(info: Any, buffered_s: int = 60) -> Any:

@@ -11,8 +11,8 @@ from ictara.detectors.spikes import SpikeDetector
 from ictara.detectors.spikes.clusters import MOST_CLUSTERS, SpikeClusters
 from ictara.detectors.spikes.traits import WAVEFORM_TIMES_S, Candidate
 from ictara.evaluation import TEN_TWENTY, Scenario, silent_scenario, simulate
-from ictara.stream import Chunk
-from ictara.stream.cleaning import Cleaner, Components
+from ictara.stream import Chunk, Components
+from ictara.stream.cleaning import Cleaner
 from support.cleaning import patient, samples_of
 
 CHAIN = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fp2 F8 T8 P8 O2", "Fp2 F4 C4 P4 O2", "Fz Cz Pz")

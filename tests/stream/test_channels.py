@@ -2,8 +2,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from ictara.algorithms import InputError
-from ictara.stream import ChannelSettings, redundant_rows
-from ictara.stream.channels import describe_channels
+from ictara.stream import ChannelSettings, describe_channels, redundant_rows
 
 
 def describe(labels, unit="uV", /, types=None, **settings):

@@ -6,8 +6,8 @@ from scipy import signal
 
 from ictara.algorithms.artefacts import Verdict
 from ictara.evaluation import TEN_TWENTY, Seizure
-from ictara.stream import Block, Chunk
-from ictara.stream.cleaning import Cleaner, Components
+from ictara.stream import Block, Chunk, Components
+from ictara.stream.cleaning import Cleaner
 from ictara.stream.cleaning.denoisers import FrameDenoiser
 from support.cleaning import BANANA, clean_whole, joined, patient, rms, samples_of, share_kept
 
