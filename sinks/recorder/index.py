@@ -1,6 +1,8 @@
 """The index of a recorder's files, and reading samples back through it."""
 
 import json
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ import numpy as np
 
 from ...algorithms import Floats, InputError
 from ...stream.files.edf import largest_code, read_header
+from .unlisted import file_number, samples_on_disk, unlisted_entry
 
 VERSION = 1
 
@@ -23,6 +26,14 @@ class RecordedFile:
     rate_hz: float
     labels: tuple[str, ...]
 
+    @property
+    def first_s(self) -> float:
+        return self.first_sample / self.rate_hz
+
+    @property
+    def last_s(self) -> float:
+        return (self.first_sample + self.samples) / self.rate_hz
+
 
 def index_path(folder: str | Path, name: str) -> Path:
     if not name or name.startswith(".") or not all(c.isalnum() or c in "-_." for c in name):
@@ -30,18 +41,10 @@ def index_path(folder: str | Path, name: str) -> Path:
     return Path(folder) / f"{name}.index.jsonl"
 
 
-def append_entry(index: Path, kind: str, **fields: Any) -> None:
-    with index.open("a+b") as file:
-        file.seek(max(0, file.tell() - 1))
-        torn = file.read(1) not in (b"", b"\n")  # by a crash or a full disk
-        file.write(b"\n" * torn + json.dumps({"version": VERSION, "kind": kind, **fields}).encode() + b"\n")
-
-
-def recorded_files(folder: str | Path, name: str) -> list[RecordedFile]:
-    """The files that still exist, oldest first, with the one being written."""
-    index = index_path(folder, name)
+def _listed(index: Path) -> dict[str, dict[str, Any]]:
+    """The `opened` lines by file, each with `samples` once it is closed."""
     entries: dict[str, dict[str, Any]] = {}
-    for line in index.read_bytes().splitlines() if index.exists() else ():
+    for line in index.read_bytes().splitlines() if index.is_file() else ():
         try:
             entry = json.loads(line)
         except ValueError:
@@ -52,21 +55,43 @@ def recorded_files(folder: str | Path, name: str) -> list[RecordedFile]:
             entries[entry["file"]] = entry
         elif entry["kind"] == "closed" and entry["file"] in entries:
             entries[entry["file"]]["samples"] = entry["samples"]
-    files = []
-    for entry in entries.values():
-        path = index.with_name(Path(entry["file"]).name)
-        if path.exists():
-            samples = entry["samples"] if "samples" in entry else _samples_on_disk(path)
-            files.append(RecordedFile(path, entry["first_sample"], samples, entry["rate_hz"], tuple(entry["labels"])))
-    return files
+    return entries
 
 
-def _samples_on_disk(path: Path) -> int:
+def _unlisted(index: Path, name: str, listed: dict[str, dict[str, Any]], present: set[str]) -> list[dict[str, Any]]:
+    found: list[dict[str, Any]] = []
+    for number, file in sorted((file_number(name, file), file) for file in present - listed.keys()):
+        if number and (entry := unlisted_entry(index.with_name(file), number, (*listed.values(), *found))):
+            found.append(entry)
+    return found
+
+
+def _names_beside(index: Path) -> set[str]:
     try:
-        header = read_header(path)
-    except InputError:  # a power cut came before the header reached the disk
-        return 0
-    return header.records * header.signals[0].count
+        return {each.name for each in os.scandir(index.parent) if each.is_file()}
+    except (FileNotFoundError, NotADirectoryError):
+        return set()
+
+
+def lost_entries(folder: Path, name: str) -> list[dict[str, Any]]:
+    """The `opened` lines that the index lacks, as the files themselves give them."""
+    index = index_path(folder, name)
+    return _unlisted(index, name, _listed(index), _names_beside(index))
+
+
+def recorded_files(folder: str | Path, name: str) -> list[RecordedFile]:
+    """The files that still exist, oldest first, with the one being written and those that the index has lost."""
+    index = index_path(folder, name)
+    present, listed = _names_beside(index), _listed(index)
+    entries = [each for each in listed.values() if Path(each["file"]).name in present and each.get("samples") != 0]
+    entries += _unlisted(index, name, listed, present)
+    entries.sort(key=lambda each: each["first_sample"] / each["rate_hz"])
+    files = []
+    for entry in entries:
+        path = index.with_name(Path(entry["file"]).name)
+        samples = entry.get("samples") or samples_on_disk(path, may_be_padded=entry is not entries[-1])
+        files.append(RecordedFile(path, entry["first_sample"], samples, entry["rate_hz"], tuple(entry["labels"])))
+    return files
 
 
 def read_recorded(folder: str | Path, name: str, first_sample: int, last_sample: int) -> Floats:
@@ -74,14 +99,21 @@ def read_recorded(folder: str | Path, name: str, first_sample: int, last_sample:
 
     The rows are the newest file's channels; there are none before the first file. Where files overlap, the newer wins.
     """
-    files = recorded_files(folder, name)
+    return read_files(recorded_files(folder, name), first_sample, last_sample)
+
+
+def read_files(files: Sequence[RecordedFile], first_sample: int, last_sample: int) -> Floats:
+    """As `read_recorded`, from these files alone. Those at another rate than the last are left out."""
     labels = files[-1].labels if files else ()
     data = np.full((len(labels), max(0, last_sample - first_sample)), np.nan, np.float32)
     for file in files:
         first, last = max(first_sample - file.first_sample, 0), min(last_sample - file.first_sample, file.samples)
         if first >= last or file.rate_hz != files[-1].rate_hz:
             continue
-        header = read_header(file.path)
+        try:
+            header = read_header(file.path)
+        except FileNotFoundError:  # moved away since it was listed
+            continue
         signals = dict(zip(file.labels, header.signals, strict=False))
         rows = [row for row, label in enumerate(labels) if label in signals]
         size = header.signals[0].count

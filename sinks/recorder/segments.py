@@ -25,7 +25,7 @@ def save_segment(folder: Path, alarm_id: str, segment: Segment, labels: list[str
         data[:, recorded], reason = np.hstack([each.data for each in denoised]), denoised[0].reason
     except (InputError, np.linalg.LinAlgError) as error:
         reason = f"unchanged: {error}"
-    (folder / SEGMENT_FOLDER).mkdir(exist_ok=True)
+    (folder / SEGMENT_FOLDER).mkdir(parents=True, exist_ok=True)
     layout = Layout(tuple(Channel(label) for label in labels), segment.rate_hz)
     started = origin and origin + timedelta(seconds=segment.start_s)
     # A seizure that outlasts a restart has a file for each part.

@@ -1,8 +1,9 @@
 """A live signal on disk, as a numbered series of EDF+ or BDF+ files."""
 
 import contextlib
-import re
+import os
 from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -13,8 +14,11 @@ import numpy as np
 from ...algorithms import Floats, InputError
 from ...stream import Chunk, Layout
 from ...stream.files.edf import EdfWriter, annotation_list, checked_shape, streaming_record
-from .index import append_entry, index_path, read_recorded, recorded_files
+from .index import index_path, lost_entries, read_recorded, recorded_files
+from .index_writer import IndexWriter
+from .rescue import Rescue
 from .scale import Scale, choose_scale, peaks_of
+from .unlisted import file_number, samples_on_disk
 
 __all__ = ["Recorder", "read_recorded", "recorded_files"]
 
@@ -22,11 +26,12 @@ _REMEMBERED_FILES = 256
 _PEAK_RECORDS = 30
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _File:
     writer: EdfWriter
     first_sample: int
     scale: Scale
+    started_utc: datetime | None
 
     @property
     def stop(self) -> int:
@@ -38,7 +43,8 @@ class Recorder:
 
     A new file starts after `rotate_s`, at a gap, and when the signal outgrows the range. `resolution_uv` is the
     step to keep; by default it is read from the signal, which suits raw EEG. For cleaned EEG pass 0.1 or so.
-    After an OSError the files are still readable, and later writes try a new file.
+    After an OSError the files are still readable, and later writes try a new file. `on_loss` is told when
+    someone has moved, deleted or replaced the open file or the index.
     """
 
     def __init__(
@@ -49,11 +55,11 @@ class Recorder:
         *,
         rotate_s: float = 3600,
         resolution_uv: float | None = None,
+        on_loss: Callable[[str], object] = str,
     ) -> None:
         if not 0 < rotate_s < np.inf:
             raise InputError(f"Files must rotate after a positive number of seconds, not {rotate_s}.")
-        self._index = index_path(folder, name)
-        self._index.parent.mkdir(parents=True, exist_ok=True)
+        self._folder, self._index, self._on_loss = Path(folder), IndexWriter(index_path(folder, name)), on_loss
         self._name, self._layout, self._resolution_uv = name, layout, resolution_uv
         self._record = streaming_record(layout.rate_hz)
         self._rotate_records = max(1, round(rotate_s * layout.rate_hz / self._record.samples))
@@ -65,10 +71,9 @@ class Recorder:
         self._file: _File | None = None
         self._recent: deque[_File] = deque(maxlen=_REMEMBERED_FILES)
         self._waiting: list[tuple[float, float, str]] = []
-        names = [path.name for path in self._index.parent.iterdir()]
-        names += self._index.read_text(errors="replace").split('"') if self._index.exists() else []
-        found = (re.fullmatch(rf"{re.escape(name)}-(\d+)\.[eb]df", text) for text in names)
-        self._number = max((int(match[1]) for match in found if match), default=0)
+        self._rescues: list[tuple[_File, Rescue]] = []
+        self._number: int | None = None
+        self._error: OSError | None = None
 
     def write(self, chunk: Chunk, started_utc: datetime | None = None) -> None:
         """Record a chunk, whose first sample was taken at `started_utc`."""
@@ -76,6 +81,7 @@ class Recorder:
         if chunk.samples and chunk.start != self._next_sample:
             self._store_held()
             self._close_file()
+            self._raise_deferred()
         done = 0
         while done < chunk.samples:
             if not self._held_samples:
@@ -87,21 +93,53 @@ class Recorder:
             self._next_sample = chunk.start + done
             if self._held_samples == self._record.samples:
                 self._store_held()
+                self._tend()
+        self._raise_deferred()
 
     def annotate(self, onset_s: float, duration_s: float, text: str) -> None:
         """Mark a stretch, in seconds from the recording's start, in the file that holds its onset."""
         annotation_list(onset_s, duration_s, text)  # refuses bad times now rather than at a later write
         self._waiting.append((onset_s, duration_s, text))
-        append_entry(self._index, "annotation", onset_s=float(onset_s), duration_s=float(duration_s), text=text)
-        self._place_annotations()
+        self._index.add("annotation", onset_s=float(onset_s), duration_s=float(duration_s), text=text)
+        self._save_index()
+        with self._deferring():
+            self._check_file()
+            self._place_annotations()
+        self._raise_deferred()
+
+    def check(self) -> None:
+        """See that the files are still there. Writing does so too, so this is for while no samples come."""
+        with self._deferring():
+            self._check_file()
+        self._tend()
+        self._raise_deferred()
 
     def close(self) -> None:
         """Write what is still held, and finish the file."""
         try:
             self._store_held()
-            self._place_annotations(final=True)
+            with self._deferring():
+                self._check_file()
+                self._place_annotations(final=True)
         finally:
             self._close_file()
+            self._tend(is_last_chance=True)
+            while self._rescues:
+                self._rescues.pop()[1].source.close()
+        self._raise_deferred()
+
+    @contextlib.contextmanager
+    def _deferring(self) -> Iterator[None]:
+        """One file's failure must not cost the samples that another could still take."""
+        try:
+            yield
+        except OSError as error:
+            self._error = self._error or error
+
+    def _raise_deferred(self) -> None:
+        error, self._error = self._error, None
+        if error:
+            raise error
 
     def _store_held(self) -> None:
         data, self._held_samples = self._held[:, : self._held_samples], 0
@@ -110,13 +148,18 @@ class Recorder:
         self._peaks.append(peaks_of(data))
         if self._file and self._needs_new_file(self._file, data):
             self._close_file()
-        try:
-            file = self._file or self._open_file(data)
-            file.writer.write(data)
-        except OSError:
-            self._abandon_file()
-            raise
-        self._place_annotations()
+        with self._deferring():
+            self._check_file()
+        with self._deferring():
+            try:
+                if self._file:
+                    self._file.writer.write(data)
+                else:
+                    self._open_file(data)
+            except OSError:
+                self._close_file()
+                raise
+            self._place_annotations()
 
     def _scale(self, data: Floats) -> Scale:
         return choose_scale(self._layout, data, np.max(self._peaks, axis=0), self._resolution_uv)
@@ -131,40 +174,114 @@ class Recorder:
         steps = file.scale.steps
         return bool(((steps > 1) & (steps > 16 * self._scale(data).steps)).any())
 
-    def _open_file(self, data: Floats) -> _File:
-        scale = self._scale(data)
-        self._number += 1
-        path = self._index.with_name(f"{self._name}-{self._number:04}.{'edf' if scale.bits == 16 else 'bdf'}")
-        ranges = [(-limit, limit) for limit in scale.limits]
+    def _next_path(self, bits: int) -> Path:
+        """A name that no file has, and that none had which the index knows of."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        if self._number is None:
+            self._save_index()
+            with contextlib.suppress(InputError, LookupError):  # An index that we cannot read must not stop the EEG.
+                for entry in lost_entries(self._folder, self._name):
+                    self._index.add("opened", **entry)
+            self._number = max(file_number(self._name, text) for text in self._index.text.split('"'))
+        number = max([self._number, *(file_number(self._name, each.name) for each in self._folder.iterdir())]) + 1
+        return self._folder / f"{self._name}-{number:04}.{'edf' if bits == 16 else 'bdf'}"
+
+    def _open_file(self, data: Floats) -> None:
+        scale, first_sample = self._scale(data), int(self._next_sample - data.shape[1])
         writer = EdfWriter(
-            path, self._layout, started=self._held_utc, ranges=ranges, bits=scale.bits, record=self._record
+            self._next_path(scale.bits),
+            self._layout,
+            started=self._held_utc,
+            ranges=[(-limit, limit) for limit in scale.limits],
+            bits=scale.bits,
+            record=self._record,
+            first_sample=first_sample,
         )
-        self._file = _File(writer, self._next_sample - data.shape[1], scale)
+        try:
+            writer.write(data)
+        except OSError:  # a full disk must not fill with empty files
+            writer.drop()
+            writer.path.unlink(missing_ok=True)
+            raise
+        self._file = _File(writer, first_sample, scale, self._held_utc)
         self._recent.append(self._file)
-        append_entry(
-            self._index,
+        self._list(self._file)
+
+    def _list(self, file: _File) -> None:
+        self._number = max(self._number or 0, file_number(self._name, file.writer.path.name))
+        self._index.add(
             "opened",
-            file=path.name,
-            first_sample=int(self._file.first_sample),
-            started_utc=self._held_utc and self._held_utc.isoformat(),
+            file=file.writer.path.name,
+            first_sample=file.first_sample,
+            started_utc=file.started_utc and file.started_utc.isoformat(),
             rate_hz=float(self._layout.rate_hz),
             labels=self._layout.labels,
         )
-        return self._file
 
     def _close_file(self) -> None:
+        with self._deferring():
+            self._check_file()
         file, self._file = self._file, None
         if file:
-            with file.writer:  # the length first, so that no reader takes the padding for signal
-                append_entry(self._index, "closed", file=file.writer.path.name, samples=file.writer.samples)
+            self._index.add("closed", file=file.writer.path.name, samples=file.writer.samples)
+            self._save_index()  # the length first, so that no reader takes the padding for signal
+            with self._deferring():
+                self._finish(file.writer)
 
-    def _abandon_file(self) -> None:
+    def _finish(self, writer: EdfWriter) -> None:
+        try:
+            writer.close()
+        except OSError:  # The last, partial record found no room.
+            samples = min(writer.samples, writer.records * self._record.samples)
+            self._index.add("closed", file=writer.path.name, samples=samples)
+            if not samples:
+                self._recent.pop()
+                writer.path.unlink(missing_ok=True)
+            raise
+
+    def _check_file(self) -> None:
         file = self._file
-        with contextlib.suppress(OSError):
-            self._close_file()
-        if file and not file.writer.records:  # a full disk must not fill with empty files
-            self._recent.pop()
-            file.writer.path.unlink(missing_ok=True)
+        if not (file and (fate := file.writer.fate())):
+            return
+        self._file, writer, name = None, file.writer, file.writer.path.name
+        outcome = "The EEG that was in it may be lost" if fate == "overwritten" else "Its EEG is being copied back"
+        self._on_loss(f"{name} was {fate} while it was being recorded. {outcome}, and a new file takes over.")
+        if fate == "overwritten":
+            with contextlib.closing(writer.handle()) as source:
+                writer.drop()
+                is_cut = writer.begins(source) and samples_on_disk(writer.path, may_be_padded=False) > 0
+            # With no samples listed, whatever else is in the file cannot pass for this patient's EEG.
+            self._index.add("closed", file=name, samples=writer.samples if is_cut else 0)
+        else:
+            self._index.add("closed", file=name, samples=writer.samples)
+            with writer:
+                self._rescues.append((file, Rescue(writer.handle())))
+
+    def _tend(self, *, is_last_chance: bool = False) -> None:
+        for file, rescue in list(self._rescues):
+            with self._deferring():
+                rescue.restart_if_lost()
+                if rescue.step(rescue.target or self._place_for(file), is_last_chance=is_last_chance):
+                    self._rescues.remove((file, rescue))
+                    rescue.source.close()
+        self._save_index()
+
+    def _place_for(self, file: _File) -> Path:
+        """A rescued file keeps its name, unless another has taken that."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        writer = file.writer
+        if os.path.lexists(writer.path):
+            self._index.add("closed", file=writer.path.name, samples=0)
+            writer.path = self._next_path(writer.bits)
+            self._list(file)
+            self._index.add("closed", file=writer.path.name, samples=writer.samples)
+        return writer.path
+
+    def _save_index(self) -> None:
+        with self._deferring():
+            if self._index.check():
+                self._on_loss(f"{self._index.path.name} was moved, deleted or changed. It is being written again.")
+            self._index.flush()
 
     def _place_annotations(self, final: bool = False) -> None:
         waiting, self._waiting = self._waiting, []
@@ -184,9 +301,8 @@ class Recorder:
             # Readers drop annotations outside a file, so one from a gap goes to the nearest edge and says so.
             inside_s = min(max(offset_s, 0), (file.writer.samples - 1) / rate_hz)
             moved = f" (onset {offset_s - inside_s:+.2f} s from here)" if abs(offset_s - inside_s) > 0.01 else ""
-            with contextlib.suppress(FileNotFoundError):  # a finished file may have been moved away
-                if file.writer.annotate(inside_s, duration_s - max(-offset_s, 0), text + moved):
-                    return True
+            if file.writer.annotate(inside_s, duration_s - max(-offset_s, 0), text + moved):
+                return True
         return False
 
     def __enter__(self) -> Self:

@@ -1,8 +1,11 @@
 """Raw, clean and epileptic EEG of a live run, and each seizure's segment, written beside the pipeline."""
 
+import math
+import time
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ...events import CommandObeyed, Event, SeizureEnd, title_of
 from ...stream import Chunk, Cleaned, Layout
@@ -13,6 +16,8 @@ from .series import Recorder
 RECORDED: tuple[str, ...] = ("raw", "clean", "epileptic")
 _BACKLOG_S = 120.0
 _CLEAN_RESOLUTION_UV = 0.1
+# A lost file is made good at once, but its alarm must stand long enough to be seen.
+_LOSS_SHOWN_S = 30.0
 _TITLES = {
     "seizure": "Possible seizure (unreviewed)",
     "seizure_confirmed": "Seizure confirmed by the detector (unreviewed)",
@@ -49,6 +54,8 @@ class RecordingSink(InlineSink):
         self._workers = dict(zip(RECORDED, (self._raw_worker, self._clean_worker, self._clean_worker), strict=True))
         self._recorders: dict[str, Recorder] = {}
         self._layout: Layout | None = None
+        self._clock = time.monotonic
+        self._losses = dict.fromkeys(RECORDED, ("", -math.inf))
 
     def connected(self, layout: Layout, speed: float) -> None:
         self._raw_worker.limit = self._clean_worker.limit = _BACKLOG_S * max(1.0, speed)
@@ -68,9 +75,17 @@ class RecordingSink(InlineSink):
             for name in RECORDED[:2]:
                 self._workers[name].submit(partial(self._annotate, name, annotation))
 
+    def status(self, status: dict[str, Any]) -> None:
+        for name, worker in self._workers.items():
+            if not worker.lag_s:  # A busy worker checks as it writes, and a stuck one must not collect jobs.
+                worker.submit(partial(self._check, name))
+
     def problems(self) -> dict[str, str]:
         problem = self._raw_worker.problem or self._clean_worker.problem
-        return {"recording": problem and f"EEG is not being recorded whole: {problem}. Check the disk."}
+        words = [f"EEG is not being recorded whole: {problem}. Check the disk."] * bool(problem)
+        if losses := [text for text, lost_s in self._losses.values() if self._clock() - lost_s < _LOSS_SHOWN_S]:
+            words += [losses[0], "Find what touches the bed's folder, and let it move only finished files."]
+        return {"recording": " ".join(words)}
 
     def close(self) -> None:
         self._close_files()
@@ -86,8 +101,24 @@ class RecordingSink(InlineSink):
     def _write(self, name: str, layout: Layout, chunk: Chunk, unix_s: float) -> None:
         if name not in self._recorders:
             layout, step_uv = (layout, None) if name == "raw" else (layout.eeg_only, _CLEAN_RESOLUTION_UV)
-            self._recorders[name] = Recorder(self._folder, name, layout, rotate_s=self._rotate_s, resolution_uv=step_uv)
+            self._recorders[name] = Recorder(
+                self._folder,
+                name,
+                layout,
+                rotate_s=self._rotate_s,
+                resolution_uv=step_uv,
+                on_loss=partial(self._note_loss, name),
+            )
         self._recorders[name].write(chunk, datetime.fromtimestamp(unix_s, UTC))
+
+    def _note_loss(self, name: str, text: str) -> None:
+        # The first word of an upset stays, so that a file's loss is not hidden by its index's.
+        shown, lost_s = self._losses[name]
+        self._losses[name] = shown if self._clock() - lost_s < 2 else text, self._clock()
+
+    def _check(self, name: str) -> None:
+        if name in self._recorders:
+            self._recorders[name].check()
 
     def _annotate(self, name: str, annotation: tuple[float, float, str]) -> None:
         if name in self._recorders:

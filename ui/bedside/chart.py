@@ -1,7 +1,8 @@
 """All that the page holds of one admission. The next patient gets a new chart, and this one is dropped."""
 
 import secrets
-from dataclasses import asdict
+from collections.abc import Iterable
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,8 @@ import numpy as np
 from ...algorithms import Floats
 from ...events import MOST, Event, Finding, Ledger
 from ...sinks import read_journal
-from ...stream import Layout, montages_of
-from ..figures import TraceStore, Trends, recorded_reader
+from ...stream import Layout, Montage, montages_of
+from ..figures import Stretch, TraceStore, Trends, matching_rows, read_as, recorded_stretches
 
 # The seconds of EEG to keep in memory before and after each kind of finding, and their rank.
 _KEPT = {
@@ -23,16 +24,23 @@ _KEPT = {
     "spike": (6, 5, "minor"),
 }
 _LONGEST_KEPT_SEIZURE_S = 180.0
+_EARLIER_STORES_BYTES = 130_000_000
 
 
 class Chart:
-    """`key` changes whenever what a browser holds is no longer valid."""
+    """`key` changes whenever what a browser holds is no longer valid.
+
+    `layout` is the amplifier's. `shown` has its channels, and after them those that only earlier layouts had.
+    """
 
     def __init__(self, admission: str, folder: Path, *, records: bool) -> None:
         self.admission, self._folder, self._records = admission, folder, records
         self.ledger = Ledger(each for each in read_journal(folder) if each.admission_id == admission)
         self.layout: Layout | None = None
+        self.shown: Layout | None = None
         self.store: TraceStore | None = None
+        self._layouts: list[Layout] = []
+        self._stores: list[tuple[Layout, TraceStore]] = []
         self.trends: Trends | None = None
         self.key = secrets.token_hex(6)
 
@@ -41,6 +49,32 @@ class Chart:
             self.trends.use(layout)
         self.trends = self.trends or Trends(layout)
         self.layout, self.store, self.key = layout, TraceStore(layout), secrets.token_hex(6)
+        earlier = [each for each in self._stores if each[1].size_bytes]
+        while sum(store.size_bytes for _, store in earlier) > _EARLIER_STORES_BYTES:
+            del earlier[0]
+        self._stores = [*earlier, (layout, self.store)]
+        self.remember([layout])
+
+    def remember(self, layouts: Iterable[Layout]) -> bool:
+        """Note layouts that the admission has had. True if browsers must be told anew."""
+        before = self.shown, self._montages()
+        for each in layouts:
+            self._layouts += [each] * all(
+                each.eeg_labels != other.eeg_labels or each.labels != other.labels for other in self._layouts
+            )
+        if self.layout:
+            channels = self.layout.channels
+            for each in self._layouts:
+                known = matching_rows(each.channels, channels)
+                channels += tuple(one for row, one in enumerate(each.channels) if one.is_eeg and row not in known)
+            self.shown = replace(self.layout, channels=channels)
+        if has_changed := before != (self.shown, self._montages()):
+            self.key = secrets.token_hex(6)
+        return has_changed
+
+    def first_row(self, signal: str) -> int:
+        """Where the store's raw or clean rows begin among those shown."""
+        return len(self.shown.channels) if self.shown and signal == "clean" else 0
 
     def add(self, event: Event) -> list[Finding]:
         changed = self.ledger.add(event) if event.admission_id == self.admission else []
@@ -54,27 +88,56 @@ class Chart:
 
     def read(self, first: int, last: int) -> Floats:
         """From memory, and from disk where that lacks something. For a thread other than the loop's."""
-        layout, store = self.layout, self.store
-        if not (layout and store):
+        layout, shown, store = self.layout, self.shown, self.store
+        if not (layout and shown and store):
             return np.empty((0, last - first), np.float32)
-        data = store.read(first, last)
-        if self._records and np.isnan(data[:, max(0, -first) : max(0, store.heads["clean"] - first)]).any():
-            data = np.where(np.isnan(data), recorded_reader(self._folder, layout)(first, last), data)
+        data = read_as(shown, self._in_memory(), first, last)
+        # The rows that only earlier layouts had are blank in the present, and no reason to go to the disk.
+        present = store.read(first, last)[:, max(0, -first) : max(0, store.heads["clean"] - first)]
+        is_early = first < store.first_sample
+        if self._records and (is_early or np.isnan(present).any()):
+            data = np.where(np.isnan(data), read_as(shown, recorded_stretches(self._folder), first, last), data)
         return data
+
+    def stretches(self) -> list[Stretch]:
+        """All the EEG that there is, on disk and in memory. For a thread other than the loop's."""
+        return [*(recorded_stretches(self._folder) if self._records else ()), *self._in_memory()]
+
+    def _in_memory(self) -> list[Stretch]:
+        return [
+            Stretch(layout, store.first_sample / store.rate_hz, max(store.heads.values()) / store.rate_hz, store.read)
+            for layout, store in self._stores
+            if any(store.heads.values())
+        ]
+
+    def _montages(self) -> list[Montage]:
+        """The amplifier's own, and one for each earlier set of channels that they cannot show whole."""
+        if not (self.layout and self.shown):
+            return []
+        montages, count = montages_of(self.layout.eeg_labels), 0
+        for each in self._layouts:
+            rows = matching_rows(each.eeg_only.channels, self.shown.eeg_only.channels)
+            if len(rows) < len(each.eeg_rows) or max(rows.values(), default=0) < len(self.layout.eeg_rows):
+                continue
+            first, count = montages_of(each.eeg_labels)[0], count + 1
+            traces = tuple(
+                replace(one, plus=rows[one.plus], minus=None if one.minus is None else rows[one.minus])
+                for one in first.traces
+            )
+            montages.append(Montage(f"Earlier channels{f' {count}' * (count > 1)}: {first.name}", traces))
+        return montages
 
     def description(self) -> dict[str, Any]:
         about = {"key": self.key, "records": self._records, "most": MOST}
         about["findings"] = [each.to_dict() for each in self.ledger.findings()]
-        if self.layout and self.store:
-            channels = [
-                {"label": each.label, "unit": each.unit, "is_eeg": each.is_eeg} for each in self.layout.channels
-            ]
+        if self.layout and self.shown and self.store:
+            channels = [{"label": each.label, "unit": each.unit, "is_eeg": each.is_eeg} for each in self.shown.channels]
             about["signal"] = {
                 "rate_hz": self.store.rate_hz,
                 "recorded_rate_hz": self.layout.rate_hz,
                 "heads": self.store.heads,
                 "channels": channels,
                 "notes": self.layout.notes,
-                "montages": [asdict(each) for each in montages_of(self.layout.eeg_labels)],
+                "montages": [asdict(each) for each in self._montages()],
             }
         return about

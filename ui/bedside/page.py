@@ -15,9 +15,19 @@ from aiohttp import web
 from ...algorithms import Floats, InputError
 from ...events import Event, Ledger
 from ...pipeline.live import Bed
-from ...sinks import InlineSink
+from ...sinks import InlineSink, clock_text
 from ...stream import Chunk, Cleaned, Components, Layout
-from ..figures import Course, EegPages, electrode_head, recorded_trends, scalp_map, trend_figure, waveform
+from ..figures import (
+    Course,
+    StretchPages,
+    electrode_head,
+    layout_notes,
+    recorded_stretches,
+    recorded_trends,
+    scalp_map,
+    trend_figure,
+    waveform,
+)
 from ..report import REPORT_POLICY, Record, report_parts
 from ..server import STATIC, WebServer, read_body, static_file, static_routes
 from ..viewers import Viewers
@@ -77,7 +87,7 @@ class Page(InlineSink):
             chart.use(self._layout)
             self._greet_all()
             if is_resumed:
-                self._tasks.append(asyncio.create_task(self._recall(chart, self._layout, chunk.start)))
+                self._tasks.append(asyncio.create_task(self._recall(chart, chunk.start / self._layout.rate_hz)))
         self._write(chart, "raw", chunk)
 
     def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
@@ -129,12 +139,15 @@ class Page(InlineSink):
                 self._on_serving(self.url)
                 return
 
-    async def _recall(self, chart: Chart, layout: Layout, until: int) -> None:
-        """After a restart, the trends so far come from the recording."""
-        arguments = self._bed.folder.path, layout, until / layout.rate_hz, lambda: self._current is not chart
+    async def _recall(self, chart: Chart, until_s: float) -> None:
+        """After a restart, the earlier layouts and the trends so far come from the recording."""
+        folder, thread = self._bed.folder.path, self._threads["history"]
         with contextlib.suppress(OSError, InputError):  # The trends then stay blank for that time.
-            earlier = await asyncio.wrap_future(self._threads["history"].submit(recorded_trends, *arguments))
-            if chart.trends:
+            stretches = await asyncio.wrap_future(thread.submit(recorded_stretches, folder))
+            if chart.remember(each.layout for each in stretches) and self._current is chart:
+                self._greet_all()
+            reading = thread.submit(recorded_trends, folder, until_s, lambda: self._current is not chart)
+            if (earlier := await asyncio.wrap_future(reading)) and chart.trends:
                 chart.trends.absorb(earlier)
 
     def _greeting(self) -> list[str]:
@@ -159,12 +172,11 @@ class Page(InlineSink):
     def _send_samples(self) -> None:
         """One message for all that has come, encoded once however many are looking."""
         self._is_sending, pieces = False, []
-        if store := self._current and self._current.store:
+        if (chart := self._current) and (store := chart.store):
             for signal, head in store.heads.items():
                 first, self._sent[signal] = max(self._sent[signal], head - _LONGEST_READ), head
                 if first < head and len(self._viewers):
-                    rows = store.rows[signal]
-                    pieces.append(_piece(store.read(first, head)[rows], first, rows.start))
+                    pieces.append(_piece(store.read(first, head)[store.rows[signal]], first, chart.first_row(signal)))
         if pieces:
             self._viewers.send(b"".join(pieces))
 
@@ -243,9 +255,19 @@ class Page(InlineSink):
     async def _get_report(self, request: web.Request) -> web.Response:
         chart, now_s = self._chart_for(request), self._bed.status()["time_s"]
         ledger, facts = self._ledger(chart, now_s), self._bed.admission.facts()
-        pages = chart.layout and EegPages(chart.layout, chart.read, self._highpass_hz)
-        record = Record(now_s, self._started(UTC), facts, ledger, copy.copy(chart.trends), pages)
-        content = await self._aside("report", lambda: "".join(report_parts(record)).encode())
+        started, trends, folder = self._started(UTC), copy.copy(chart.trends), self._bed.folder.path
+
+        def written() -> bytes:
+            stretches = chart.stretches()
+            pages = StretchPages(stretches, self._highpass_hz) if stretches else None
+            notes = [*facts.get("notes", ()), *layout_notes(stretches, clock_text)]
+            # After a restart the chart has no trends until the amplifier is back.
+            so_far = trends or (recorded_trends(folder, now_s) if stretches else None)
+            return "".join(
+                report_parts(Record(now_s, started, facts | {"notes": notes}, ledger, so_far, pages))
+            ).encode()
+
+        content = await self._aside("report", written)
         headers = {"Content-Security-Policy": f"{REPORT_POLICY}; frame-ancestors 'none'"}
         return web.Response(body=content, content_type="text/html", charset="utf-8", headers=headers)
 

@@ -1,47 +1,78 @@
 """A live run's files, read back for the page and the report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
-from ...algorithms import Floats, InputError
-from ...sinks.recorder import read_recorded, recorded_files
+from ...algorithms import Floats, InputError, derivation_of
+from ...sinks.recorder import RecordedFile, read_files, recorded_files
 from ...stream import Channel, Chunk, Layout
-from .traces import Reader, thinned
+from .stretches import Stretch
+from .traces import thinned
 from .trends import Trends
 
 _VALUES_IN_READ = 2_000_000
 
 
-def recorded_layout(folder: Path) -> Layout | None:
-    """That of the newest files. None where no EEG was recorded."""
-    raw, clean = (recorded_files(folder, name) for name in ("raw", "clean"))
-    if not (raw and clean and set(clean[-1].labels) <= set(raw[-1].labels)):
-        return None
-    return Layout(tuple(Channel(label, is_eeg=label in clean[-1].labels) for label in raw[-1].labels), raw[-1].rate_hz)
+def _runs(folder: Path, name: str) -> list[list[RecordedFile]]:
+    """Files that follow one another with the same channels and rate."""
+    files = [each for each in recorded_files(folder, name) if each.samples]
+    return [list(run) for _, run in groupby(files, lambda each: (each.labels, each.rate_hz))]
 
 
-def _read(folder: Path, name: str, rows: int, first: int, last: int) -> Floats:
+def _read(files: Sequence[RecordedFile], rows: int, first: int, last: int) -> Floats:
     try:
-        data = read_recorded(folder, name, first, last)
+        return read_files(files, first, last) if files else np.full((rows, last - first), np.nan, np.float32)
     except InputError as error:
         raise InputError(f"{error} Restore it, or move it away to go on without its EEG.") from None
-    return data if len(data) == rows else np.full((rows, last - first), np.nan, np.float32)
 
 
-def recorded_reader(folder: Path, layout: Layout) -> Reader:
-    raw = partial(_read, folder, "raw", len(layout.channels))
-    return thinned(layout, raw, partial(_read, folder, "clean", len(layout.eeg_rows)))
+def _belong(raw: list[RecordedFile], clean: list[RecordedFile]) -> bool:
+    is_alike = raw[0].rate_hz == clean[0].rate_hz and set(clean[0].labels) <= set(raw[0].labels)
+    return is_alike and raw[0].first_s < clean[-1].last_s and clean[0].first_s < raw[-1].last_s
 
 
-def recorded_trends(folder: Path, layout: Layout, until_s: float, is_stopping: Callable[[], bool] = bool) -> Trends:
-    trends, rows, end = Trends(layout), len(layout.eeg_rows), round(until_s * layout.rate_hz)
-    for file in recorded_files(folder, "clean"):
-        stop = min(end, file.first_sample + file.samples)
-        for first in range(file.first_sample, stop, _VALUES_IN_READ // rows):
-            if is_stopping():
-                return trends
-            trends.add(Chunk(_read(folder, "clean", rows, first, min(stop, first + _VALUES_IN_READ // rows)), first))
+def _stretch(raw: list[RecordedFile], clean: list[RecordedFile], first_s: float, last_s: float) -> Stretch:
+    """Either may be empty, as its files may have been moved away."""
+    labels = (raw or clean)[0].labels
+    eeg = clean[0].labels if clean else [label for label in labels if derivation_of(label)] or labels
+    layout = Layout(tuple(Channel(label, is_eeg=label in eeg) for label in labels), (raw or clean)[0].rate_hz)
+    read = thinned(layout, partial(_read, raw, len(labels)), partial(_read, clean, len(eeg)))
+    return Stretch(layout, first_s, last_s, read)
+
+
+def recorded_stretches(folder: Path) -> list[Stretch]:
+    """All the EEG on disk as of now, oldest first."""
+    raws, cleans, stretches = _runs(folder, "raw"), _runs(folder, "clean"), []
+    for raw in raws:
+        # The same channels may have been told apart into EEG and others in more ways than one.
+        own = [clean for clean in cleans if _belong(raw, clean)] or [[]]
+        edges_s = [raw[0].first_s, *(clean[0].first_s for clean in own[1:]), raw[-1].last_s]
+        stretches += [_stretch(raw, clean, *edges_s[at : at + 2]) for at, clean in enumerate(own)]
+    for clean in cleans:
+        # Clean files may reach beyond the raw ones, or have none.
+        own = [raw for raw in raws if _belong(raw, clean)]
+        first_s, last_s = clean[0].first_s, clean[-1].last_s
+        spans_s = [(first_s, own[0][0].first_s), (own[-1][-1].last_s, last_s)] if own else [(first_s, last_s)]
+        for span_s, raw in zip(spans_s, own[:1] + own[-1:] or [[]], strict=True):
+            stretches += [_stretch(raw, clean, *span_s)] * (span_s[0] < span_s[1])
+    return sorted(stretches, key=lambda each: each.first_s)
+
+
+def recorded_trends(folder: Path, until_s: float, is_stopping: Callable[[], bool] = bool) -> Trends | None:
+    """None where no clean EEG was recorded."""
+    trends = None
+    for run in _runs(folder, "clean"):
+        layout = Layout(tuple(map(Channel, run[0].labels)), run[0].rate_hz)
+        trends, rows = trends or Trends(layout), len(layout.channels)
+        trends.use(layout)
+        for file in run:
+            stop = min(round(until_s * file.rate_hz), file.first_sample + file.samples)
+            for first in range(file.first_sample, stop, _VALUES_IN_READ // rows):
+                if is_stopping():
+                    return trends
+                trends.add(Chunk(_read(run, rows, first, min(stop, first + _VALUES_IN_READ // rows)), first))
     return trends

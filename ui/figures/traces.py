@@ -79,6 +79,7 @@ class TraceStore:
         self._older: set[int] = set()
         self._blocks: dict[int, Floats] = {}
         self.heads = {"raw": 0, "clean": 0}
+        self.first_sample = 0
 
     @property
     def size_bytes(self) -> int:
@@ -90,6 +91,8 @@ class TraceStore:
         while chunk.samples:
             number, offset = divmod(chunk.start, BLOCK)
             piece, chunk = chunk.part(0, BLOCK - offset), chunk.part(BLOCK - offset)
+            if not self._recent:
+                self.first_sample = piece.start
             if number not in self._blocks:
                 self._open(number)
             self._blocks[number][self.rows[signal], offset : offset + piece.samples] = piece.data

@@ -33,13 +33,16 @@ class Trends:
         self._sums = np.zeros((_COLUMNS, 2, _BINS + 2), np.float32)
         self._counts = np.zeros(_COLUMNS, np.float32)
         self.column_s = EPOCH_S
+        self.names: tuple[str, ...] = ("All",)
         self.use(layout)
 
     def use(self, layout: Layout) -> None:
         """The chunks that follow have the EEG rows of this layout."""
         traces = montages_of(layout.eeg_labels)[0].traces
         sides = [[each for each in traces if each.side == side] for side in ("left", "right")]
-        self.names = ("Left", "Right") if all(sides) else ("All",)
+        # Once there have been two sides they stay, and channels without sides then show in both.
+        self._has_sides = all(sides)
+        self.names = ("Left", "Right") if self._has_sides else self.names
         sides = [side[:: -(-len(side) // _MOST_TRACES)] for side in (sides if all(sides) else [list(traces)])]
         self._montage, self._split = Montage("", tuple(each for side in sides for each in side)), len(sides[0])
         self._rate_hz, self._size = layout.rate_hz, round(EPOCH_S * layout.rate_hz)
@@ -64,6 +67,7 @@ class Trends:
         """Add the columns of another stretch of the same recording."""
         while self.column_s < other.column_s:
             self._halve()
+        self.names = max(self.names, other.names, key=len)
         filled = np.flatnonzero(other._counts)
         self._enter((filled + 0.5) * other.column_s, other._sums[filled], other._counts[filled])
 
@@ -88,7 +92,7 @@ class Trends:
         waves = np.asarray(fft.idct(passed, n=_ENVELOPE_POINTS, norm="forward"))[..., 12:-12]
         spans_uv = np.ptp(waves.reshape(*waves.shape[:2], 4, -1), axis=3)
         sides = []
-        for rows in (slice(self._split), slice(self._split if len(self.names) > 1 else 0, None)):
+        for rows in (slice(self._split), slice(self._split if self._has_sides else 0, None)):
             is_known = np.isfinite(power[rows]).any(axis=0)
             margins_uv = (_mean_of_known(extreme(spans_uv[rows], axis=2)) for extreme in (np.min, np.max))
             log_power = np.where(is_known, np.log(_mean_of_known(power[rows]) + 1e-6), np.nan)

@@ -9,9 +9,9 @@ from typing import Any
 from ...algorithms import InputError
 from ...events import Ledger
 from ...pipeline import make_folder
-from ...sinks import JOURNAL_NAME, read_journal
+from ...sinks import JOURNAL_NAME, clock_text, read_journal
 from ...stream import ConditioningSettings
-from ..figures import EegPages, recorded_layout, recorded_reader, recorded_trends
+from ..figures import StretchPages, layout_notes, recorded_stretches, recorded_trends
 from .document import REPORT_NAME, Record, write_report
 
 
@@ -52,11 +52,13 @@ def _record(folder: Path) -> Record:
         facts.setdefault("bed", event.bed)
     unix_s, trends, pages = admission.get("origin_unix_s"), None, None
     started = None if unix_s is None else datetime.fromtimestamp(unix_s, UTC)
-    if layout := recorded_layout(folder):
+    if stretches := recorded_stretches(folder):
+        layout = stretches[-1].layout
+        facts["notes"] = [*facts.get("notes", ()), *layout_notes(stretches, clock_text)]
         facts |= {"eeg_labels": layout.eeg_labels, "rate_hz": layout.rate_hz}
         highpass_hz = facts.get("settings", {}).get("conditioning", {}).get("highpass_hz")
-        pages = EegPages(layout, recorded_reader(folder, layout), highpass_hz or ConditioningSettings().highpass_hz)
-        trends = recorded_trends(folder, layout, duration_s)
+        pages = StretchPages(stretches, highpass_hz or ConditioningSettings().highpass_hz)
+        trends = recorded_trends(folder, duration_s)
     return Record(duration_s, started, facts, ledger.until(watched_s, duration_s), trends, pages)
 
 

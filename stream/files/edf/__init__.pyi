@@ -5,4 +5,9 @@ from .encoding import (
 )
 from .header import decoded as decoded, read_header as read_header
 from .reader import read_edf as read_edf
-from .writer import EdfWriter as EdfWriter, SpooledEdf as SpooledEdf, checked_shape as checked_shape
+from .writer import (
+    EdfWriter as EdfWriter,
+    SpooledEdf as SpooledEdf,
+    checked_shape as checked_shape,
+    stated_first_sample as stated_first_sample,
+)

@@ -2,13 +2,14 @@
 
 import contextlib
 import os
+import re
 import tempfile
 from collections import deque
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import BinaryIO, Literal, Self
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _PADDING_BYTES = len(PADDING) + 48
 _MISSING = "Missing samples"
 _ANNOTATION_BYTES = edf.TIME_KEEPING_BYTES + edf.TEXT_BYTES + 48
 _LONGEST_MARK_S = 60
+_RECORDING_FIELD = slice(88, 168)
 
 
 class _Marks:
@@ -60,6 +62,13 @@ def checked_shape(data: Floats, layout: Layout) -> Floats:
     return data
 
 
+def stated_first_sample(path: Path) -> int | None:
+    """The `first_sample` that a file's writer was given."""
+    with path.open("rb") as file:
+        match = re.search(rb" Sample_(-?\d+)", file.read(256)[_RECORDING_FIELD])
+    return int(match[1]) if match else None
+
+
 def _exists(path: Path) -> InputError:
     return InputError(f"{path} already exists, and is never overwritten. Move it, or choose another folder.")
 
@@ -76,7 +85,8 @@ class EdfWriter:
 
     `ranges` holds the lowest and highest value of each channel. Values beyond are clipped, counted in `clipped`
     and annotated. NaN and infinity are annotated, and stored as the one code below the range. After an OSError
-    the file holds its whole records, and takes no more.
+    the file holds its whole records, and takes no more. `first_sample`, the file's place in a longer recording,
+    goes into the header.
     """
 
     def __init__(
@@ -89,6 +99,7 @@ class EdfWriter:
         bits: int = 16,
         record: edf.RecordLength | None = None,
         annotation_bytes: int = _ANNOTATION_BYTES,
+        first_sample: int | None = None,
     ) -> None:
         if bits not in (16, 24):
             raise InputError(f"Samples have 16 bits (EDF+) or 24 (BDF+), not {bits}.")
@@ -107,14 +118,16 @@ class EdfWriter:
         self._free = (0, 0)  # the first record with room for annotations, and the bytes that they take there
         self._missing = _Marks(layout, _MISSING, self.annotate)
         self._clipping = _Marks(layout, "Clipped", self.annotate)
-        header = edf.header(layout, started, fields, bits, self.record, self._room)
-        self._header_bytes = len(header)
+        header = bytearray(edf.header(layout, started, fields, bits, self.record, self._room))
+        if first_sample is not None:
+            header[_RECORDING_FIELD] = (header[_RECORDING_FIELD].rstrip() + b" Sample_%d" % first_sample).ljust(80)
+        self._header_bytes, self._opening = len(header), bytes(header[: edf.COUNT_OFFSET])
         try:
-            self._file = self.path.open("xb", buffering=0)
+            self._file = self.path.open("x+b", buffering=0)
         except FileExistsError:
             raise _exists(self.path) from None
         try:
-            _put(self._file, 0, header)
+            _put(self._file, 0, bytes(header))
         except OSError:
             self._file.close()
             self.path.unlink()
@@ -144,17 +157,45 @@ class EdfWriter:
     def annotate(self, onset_s: float, duration_s: float, text: str) -> bool:
         """Mark a stretch, in seconds from the file's start. It goes to disk at once if a record has room.
 
-        This works on a closed file too, where False means that no room is left.
+        This works on a closed file too, where False means that no room is left, or that it is no longer there.
         """
         self._waiting.append(edf.annotation_list(onset_s + float(self._offset_s), duration_s, text))
         if not self._file.closed:
             self._place_annotations(self._file)
             return True
-        with self.path.open("r+b", buffering=0) as file:
-            self._place_annotations(file)
-        placed = not self._waiting
-        self._waiting.clear()
-        return placed
+        try:
+            with contextlib.suppress(FileNotFoundError), self.path.open("r+b", buffering=0) as file:
+                if self._is_as_written(file):  # never into another file that has taken its name
+                    self._place_annotations(file)
+            return not self._waiting
+        finally:
+            self._waiting.clear()
+
+    def fate(self) -> Literal["", "moved or deleted", "replaced", "overwritten"]:
+        """What someone else has done to the open file. Writes to it succeed all the same, so they do not tell."""
+        if self._file.closed:
+            return ""
+        try:
+            if not self._is_as_written(self._file):
+                return "overwritten"
+            return "" if os.path.samestat(self.path.stat(), os.fstat(self._file.fileno())) else "replaced"
+        except PermissionError:  # It cannot be looked for, which does not say that it has gone.
+            return ""
+        except OSError:
+            return "moved or deleted"
+
+    def handle(self) -> BinaryIO:
+        """The open file's content, wherever it now is, to read after `close`. The caller closes it."""
+        return os.fdopen(os.dup(self._file.fileno()), "rb", buffering=0)
+
+    def drop(self) -> None:
+        """Close without writing another byte."""
+        self._file.close()
+
+    def begins(self, file: BinaryIO) -> bool:
+        """Whether a file starts with this writer's header."""
+        file.seek(0)
+        return file.read(len(self._opening)) == self._opening
 
     def close(self) -> None:
         """Complete the last record by holding the last sample, and annotate that as padding."""
@@ -167,6 +208,10 @@ class EdfWriter:
             if filled or self._waiting or not self.records:  # readers fail on a file with no record
                 self._pad(filled)
             os.fsync(self._file.fileno())
+
+    def _is_as_written(self, file: BinaryIO) -> bool:
+        size = self._header_bytes + self.records * self._record_bytes
+        return os.fstat(file.fileno()).st_size == size and self.begins(file)
 
     def _pad(self, filled: int) -> None:
         held = self._codes[:, [filled - 1]]
