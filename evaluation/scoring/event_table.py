@@ -20,7 +20,11 @@ _NAMES = {
     "recordingduration": "recordingDuration",
 }
 _SEIZURE = re.compile(r"(sz|seiz|seizure)([-_ ].*)?")
-_BACKGROUND = ("bckg", "background")
+# Background, and what data sets mark of the equipment, artefacts and procedures. None can hide a seizure.
+_NO_SEIZURE = re.compile(
+    r"(bckg|background|impd|imp|impedance|calib|calibration|artf|art[ei]facts?|eyem|musc|chew|shiv|elpp|elec"
+    r"|photic|hyperventilation)s?([-_ ](check|test|measurement|stimulation|\d+))?"
+)
 _UNKNOWN = ("", "n/a", "na", "nan", "#n/a", "null", "none", "-")
 _GROUPED = r"[1-9]\d{0,2}(%s\d{3})+"
 
@@ -133,7 +137,7 @@ def read_event_table(path: Path) -> EventTable:
         if _SEIZURE.fullmatch(kind):
             onset_s = seconds(line, row, "onset")
             seizures.append((onset_s, onset_s + seconds(line, row, "duration")))
-        elif kind not in _BACKGROUND:
+        elif not _NO_SEIZURE.fullmatch(kind):
             raise InputError(
                 f"Line {line} of {path}: the eventType {kind[:40]!r} is neither a seizure (sz, or sz_ and its kind) "
                 "nor background (bckg). Rename it, or remove the row."

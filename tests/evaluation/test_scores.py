@@ -71,6 +71,7 @@ def test_a_reference_is_perfect_against_itself_in_any_order(events):
         PLAIN.replace(".", ",").replace("1234", "1.234").replace("3600", "3.600"),
         PLAIN.replace("\t", " \t ").replace("eventType", "Event Type").replace("onset", "Onset (s)") + "# checked\n",
         PLAIN.replace("eventType", "trial_type").replace("3600", "3.60E+03") + "0\t100\tbckg\tn/a\n",
+        PLAIN + "300\t20\timpd\t3600\n400\t5\tImpedance check\t3600\n500\t5\tartifact\t3600\n",
     ],
 )
 def test_tables_as_spreadsheets_save_them(tmp_path, content):
