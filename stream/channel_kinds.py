@@ -1,34 +1,43 @@
 """Reading labels, units and stated types: which channels are EEG, and in what unit."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from enum import Enum, auto
 
 from ..algorithms import derivation_of
+from .numbering import Numbering
 
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "mu": 1.0, "n": 1e-3, "nano": 1e-3}
 _POWERS = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}
 _UNSTATED = {"", "-", "?", "na", "n/a", "none", "null", "nan", "unknown", "au", "a.u.", "raw", "count", "counts", "adc"}
-_EEG_TYPES = {"eeg", "ecog", "seeg", "ieeg", "dbs"}
+_IMPLANT_TYPES = {"ecog", "seeg", "ieeg", "dbs"}
+_EARS = {"A1", "A2", "M1", "M2"}
+_LARGEST_CAP = 256
 _OTHER_TYPES = {"misc", "bio", "meg", "mag", "grad", "ref_meg", "audio", "gaze", "mocap", "nirs", "other", "control"}
 _AUXILIARY = re.compile(
     r"ecg|ekg|eog|emg|trig|marker|accel|gyro|spo2|sao2|co2|pleth|therm|imped|\$"
     r"|(?<![a-z])(?:resp|temp|stim|event|status|photic|aux|ergo|snor|thora|abdo|nasal|airflow|batter|count|sampl|packet"
     r"|time|analog|digital|magnet|quat|valid|quality|position|interpol|annot|heart|oxi|chest|chin|sync|light)"
     r"|(?<![a-z])(?:acc[xyz]?|gyr[xyz]?|mag[xyz]?|sti|trg|mkr|mark|ttl|dig|dc|ppg|gsr|eda|hr|bpm|pho|loc|roc|leg|ibi"
-    r"|erg|plet|flow|hsi|cq|bursts|suppr|index|not used|gnd)(?![a-z])"
+    r"|erg|plet|flow|hsi|cq|bursts|suppr|index|not used|gnd|[lr]leg|leg[lr]|[clr]chin|osat|rawcq|eq|imp|pow"
+    r"|delta|theta|alpha|beta[lh]?|gamma|offset)(?![a-z])|[_ ]off$"
 )
 _SPARE_INPUT = re.compile(r"pol\b|(?:exg|bip|ex|x)[ _-]?(?:channel )?\d")
 # Electrodes with no place in our 10-10 table: the 10-5 system, sphenoidals, the nasion and the cerebellars.
 _OTHER_ELECTRODE = re.compile(
     r"(?:eeg[ _:.-]*)?(?:afp|aff|ffc|fft|fcc|ftt|ccp|ttp|cpp|tpp|ppo|poo|oi|af|fp|fc|ft|cp|tp|po|sp|cb|[fctpoin])"
-    r"(?:z|(?:10|[1-9])h?)(?![a-z0-9])"
+    r"(?:z|(?:10|[1-9])[hp]?|(?<=[fpto])1[12])(?![a-z0-9])"
 )
 
 
 class _Kind(Enum):
     ELECTRODE = auto()
-    CLAIMED = auto()  # said to be EEG, or unlabelled
+    IMPLANT = auto()  # by its stated type
+    CLAIMED = auto()  # its label says EEG
+    TYPED = auto()  # its stated type does
+    BLANK = auto()
     UNKNOWN = auto()
     SPARE = auto()
     FOREIGN = auto()  # would be EEG, but its unit is no voltage
@@ -63,24 +72,100 @@ def _kind(label: str, unit: str, stated: str) -> _Kind:
         return _Kind.SPARE
     if derivation_of(label) or _OTHER_ELECTRODE.match(text):
         return _Kind.ELECTRODE
+    if stated in _IMPLANT_TYPES:
+        return _Kind.IMPLANT
     # Hospitals export unused inputs as `EEG 31-REF`.
-    claimed = "eeg" in text and not re.fullmatch(r"eeg \d+-(?:ref|le)", text)
-    return _Kind.CLAIMED if claimed or stated in _EEG_TYPES or not label else _Kind.UNKNOWN
+    if "eeg" in text and not re.fullmatch(r"eeg \d+-(?:ref|le)", text):
+        return _Kind.CLAIMED
+    return _Kind.BLANK if not label else _Kind.TYPED if stated == "eeg" else _Kind.UNKNOWN
 
 
-def judge_channels(labels: Sequence[str], units: Sequence[str], types: Sequence[str]) -> tuple[list[bool], list[int]]:
-    """Whether each channel is EEG, and the rows where that is a guess."""
+@dataclass(frozen=True)
+class Judgement:
+    """`guessed` are the rows that no name settles, and `nameless` those of them that only their samples could."""
+
+    is_eeg: list[bool]
+    guessed: list[int]
+    nameless: list[int]
+
+
+def _kinds(labels: Sequence[str], units: Sequence[str], types: Sequence[str]) -> list[_Kind]:
     kinds = [_kind(*channel) for channel in zip(labels, units, types, strict=True)]
     if set(kinds) <= {_Kind.FOREIGN, _Kind.AUXILIARY}:  # electrode names outweigh a unit that nobody knows
         kinds = [
             _Kind.ELECTRODE if kind is _Kind.FOREIGN and (derivation_of(label) or stated.lower() == "eeg") else kind
             for kind, label, stated in zip(kinds, labels, types, strict=True)
         ]
-    eeg = {_Kind.ELECTRODE, _Kind.CLAIMED}
-    # Among named electrodes an unknown name is some other sensor; among unknown names it is an electrode.
-    if kinds.count(_Kind.ELECTRODE) + kinds.count(_Kind.CLAIMED) <= kinds.count(_Kind.UNKNOWN) * 2:
-        eeg.add(_Kind.UNKNOWN)
-    if not eeg & set(kinds):
-        eeg.add(_Kind.SPARE)
-    guessed = [row for row, kind in enumerate(kinds) if kind not in (_Kind.ELECTRODE, _Kind.AUXILIARY)]
-    return [kind in eeg for kind in kinds], guessed
+    if {stated.lower() for stated in types} <= {"eeg", ""}:  # many senders call every channel EEG
+        kinds = [_Kind.UNKNOWN if kind is _Kind.TYPED else kind for kind in kinds]
+    return kinds
+
+
+def _is_ear(label: str) -> bool:
+    return (derivation := derivation_of(label)) is not None and set(derivation.electrodes) <= _EARS
+
+
+def _has_prefix(label: str) -> bool:
+    return label.lower().startswith("eeg")
+
+
+def judge_channels(labels: Sequence[str], units: Sequence[str], types: Sequence[str]) -> Judgement:
+    """Named electrodes come first: beside them, other names are other sensors or spare inputs."""
+    kinds = _kinds(labels, units, types)
+
+    def rows_of(*wanted: _Kind) -> set[int]:
+        return {row for row, kind in enumerate(kinds) if kind in wanted}
+
+    electrodes, claimed, blank = rows_of(_Kind.ELECTRODE), rows_of(_Kind.CLAIMED), rows_of(_Kind.BLANK)
+    unsure = claimed | blank | rows_of(_Kind.TYPED, _Kind.UNKNOWN)
+    numbering = Numbering({row: labels[row] for row in electrodes | unsure}, electrodes)
+    numbered, worded = numbering.rows, unsure - numbering.rows
+    named = {row for row in electrodes - numbering.coincidences if not _is_ear(labels[row])}
+    eeg = electrodes | rows_of(_Kind.IMPLANT) | (rows_of(_Kind.TYPED) - numbering.in_series)
+    if len(named) < 3:
+        eeg |= claimed | blank
+    else:
+        # A prefix that the electrodes carry too is given to every input.
+        all_have_it = any(_has_prefix(labels[row]) for row in named)
+        eeg |= {row for row in claimed - numbering.in_series if not (all_have_it and _has_prefix(labels[row]))}
+        eeg |= blank if len(blank) <= 2 else set()
+    anchors = len(named or claimed or rows_of(_Kind.IMPLANT))
+    if numbering.is_cap(anchors) or not anchors:
+        eeg |= numbered if not anchors else numbering.in_series
+        is_cap = numbering.is_lettered
+    else:
+        # Spare inputs that count on through C9 and C10 do not become places.
+        eeg -= {row for row in numbering.coincidences if not derivation_of(labels[row]) and len(named) < 32}
+        is_cap = False
+    # Words are a lab's own names for electrodes only where they are most of what there is.
+    if len(worded) >= max(16, 10 * anchors) if anchors else len(numbered) < max(4, 2 * len(worded)):
+        eeg |= worded
+    if is_cap and len(eeg) == _LARGEST_CAP + 1:  # EGI adds its reference, which is flat, to a full net
+        eeg -= {row for row in eeg if re.fullmatch(r"(?:eeg )?(?:cz|e257)", labels[row].lower())}
+    eeg = eeg or rows_of(_Kind.SPARE)
+    guessed = sorted(set(range(len(kinds))) - (electrodes & eeg) - rows_of(_Kind.AUXILIARY))
+    return Judgement([row in eeg for row in range(len(kinds))], guessed, [] if is_cap else sorted(eeg & numbered))
+
+
+@dataclass(frozen=True)
+class Described:
+    """A channel in an LSL or XDF description. Its samples times `factor` are in `unit`; NaN is an unusable factor."""
+
+    label: str = ""
+    unit: str = ""
+    type: str = ""
+    factor: float = 1.0
+
+    @classmethod
+    def read(cls, text_of: Callable[[str], str]) -> "Described":
+        """BrainAmp's `scaling_factor` leads to the stated unit, and EGI's `conversion` from counts to microvolts."""
+        unit, conversion = text_of("unit") or text_of("units"), text_of("conversion").strip()
+        try:
+            factor = float((conversion or text_of("scaling_factor").strip() or "1").replace(",", "."))
+        except ValueError:
+            factor = math.nan
+        if not 1e-12 < abs(factor) < 1e12:
+            factor = math.nan
+        elif conversion and is_unstated(unit):
+            unit = "uV"
+        return cls(text_of("label") or text_of("name"), unit, text_of("type"), factor)

@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..algorithms import InputError, derivation_of, label_parts
@@ -11,6 +11,7 @@ from .channel_kinds import is_unstated, judge_channels, microvolts_per
 
 _NO_LABEL = {"none", "null", "nan", "n/a", "unknown", "?"}
 _LONGEST_LABEL = 64
+_STREAMS_OF_EEG = {"", "eeg", "exg", "ecog", "ieeg", "seeg"}
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ class ChannelSettings:
     """Microvolts for each unit of the EEG as stored or sent. 0 trusts the source."""
     rate_hz: float = 0.0
     """The rate of a text file with no time column. 0 means unset."""
+    only_eeg: tuple[str, ...] = ()
+    """These labels are EEG, and no others are."""
 
     def __post_init__(self) -> None:
         if self.unit and microvolts_per(self.unit) is None:
@@ -78,8 +81,11 @@ class ChannelSettings:
         for name, value in (("uv_per_count", self.uv_per_count), ("rate_hz", self.rate_hz)):
             if not 0 <= value < math.inf:
                 raise InputError(f"[channels] {name} must be a positive number, or 0 for unset, not {value}.")
-        if both := {label.casefold() for label in self.eeg} & {label.casefold() for label in self.not_eeg}:
-            raise InputError(f"[channels] has {listed(sorted(both))} in both eeg and not_eeg. Keep one.")
+        if self.eeg and self.only_eeg:
+            raise InputError("[channels] has both eeg and only_eeg. List every EEG channel in only_eeg.")
+        for key, wanted in (("eeg", self.eeg), ("only_eeg", self.only_eeg)):
+            if both := {label.casefold() for label in wanted} & {label.casefold() for label in self.not_eeg}:
+                raise InputError(f"[channels] has {listed(sorted(both))} in both {key} and not_eeg. Keep one.")
 
 
 def listed(labels: Sequence[str]) -> str:
@@ -126,22 +132,33 @@ def _rows_named(wanted: Sequence[str], names: Sequence[str], key: str, notes: li
     return rows
 
 
-def _eeg_channel(name: str, unit: str, settings: ChannelSettings) -> tuple[Channel, str]:
+def _eeg_channel(name: str, unit: str, factor: float, settings: ChannelSettings) -> tuple[Channel, str]:
     """The channel, and what to tell the user about its unit."""
     stated, cure = microvolts_per(unit), "If that is wrong, set [channels] unit or uv_per_count."
     if scale := settings.uv_per_count or microvolts_per(settings.unit):
         key = "unit" if settings.unit else "uv_per_count"
         return Channel(name, scale=scale), f"multiplied by {scale:g} to give microvolts, as [channels] {key} says."
+    if math.isnan(factor):
+        return Channel(name, scale=stated or 1.0), f"the sender's scaling factor is unusable, so 1 is assumed. {cure}"
+    if factor != 1:
+        scale = factor * (stated or 1.0)
+        return Channel(name, scale=scale), f"multiplied by {scale:g} to give microvolts, as the sender says. {cure}"
     if stated is None:
         why = "no unit is stated" if is_unstated(unit) else f"the unit {unit!r} is no known voltage"
         return Channel(name), f"{why}, so microvolts are assumed. {cure}"
     return Channel(name, scale=stated), "" if stated == 1 else f"converted from {unit!r} to microvolts. {cure}"
 
 
-def _other_channel(name: str, unit: str) -> Channel:
+def _other_channel(name: str, unit: str, factor: float) -> Channel:
     # Some senders give the power of ten 0 to whatever has no unit, triggers too.
     scale = None if unit == "0" else microvolts_per(unit)
-    return Channel(name, "uV", False, scale) if scale else Channel(name, "" if unit == "0" else unit, False)
+    if scale:
+        return Channel(name, "uV", False, scale * (1.0 if math.isnan(factor) else factor))
+    return Channel(name, "" if unit == "0" else unit, False)
+
+
+# Given the scale of each row that may be EEG, and the rows in doubt, it returns those whose samples are no EEG.
+Probe = Callable[[dict[int, float], list[int]], list[int]]
 
 
 def describe_channels(
@@ -150,8 +167,15 @@ def describe_channels(
     rate_hz: float,
     types: Sequence[str] | None = None,
     settings: ChannelSettings | None = None,
+    *,
+    factors: Sequence[float] | None = None,
+    stream_type: str = "",
+    probe: Probe | None = None,
 ) -> Layout:
-    """Judge each channel from its label, unit and stated type, any of which may be empty. None is dropped."""
+    """Judge each channel from its label, unit and stated type, any of which may be empty. None is dropped.
+
+    `factors` take the samples to their `units`.
+    """
     settings, count, notes = settings or ChannelSettings(), len(labels), []
     if settings.labels and len(settings.labels) != count:
         raise InputError(f"[channels] labels has {len(settings.labels)} names for {count} channels. Give one for each.")
@@ -160,14 +184,29 @@ def describe_channels(
         [one_line(text or "") for text in [*texts, *[""] * count][:count]] for texts in (units, types or ())
     )
     names = _unique(labels, notes)
-    is_eeg, guessed = judge_channels(labels, units, types)
-    for key, wanted, verdict in (("eeg", settings.eeg, True), ("not_eeg", settings.not_eeg, False)):
-        for row in _rows_named(wanted, names, key, notes):
+    factors = factors or [1.0] * count
+    judgement = judge_channels(labels, units, types)
+    is_eeg, guessed = list(judgement.is_eeg), judgement.guessed
+    if settings.only_eeg:
+        is_eeg, guessed = [False] * count, []
+    for key, verdict in (("only_eeg", True), ("eeg", True), ("not_eeg", False)):
+        for row in _rows_named(getattr(settings, key), names, key, notes):
             is_eeg[row] = verdict
             guessed = [other for other in guessed if other != row]
+    doubted = [row for row in judgement.nameless if row in guessed]
+    if doubted and probe:
+        rows = [row for row in range(count) if is_eeg[row]]
+        scales = {row: _eeg_channel(names[row], units[row], factors[row], settings)[0].scale for row in rows}
+        for row in probe(scales, doubted):
+            is_eeg[row] = False
+    elif stream_type.lower() not in _STREAMS_OF_EEG and any(is_eeg[row] for row in {*judgement.nameless} - {*doubted}):
+        # Nothing but the settings says that such a stream holds EEG, and they have picked among its nameless channels.
+        for row in doubted:
+            is_eeg[row] = types[row].lower() == "eeg"
     if taken := [names[row] for row in guessed if is_eeg[row]]:
         notes.append(
-            f"Taken as EEG, though they name no electrode: {listed(taken)}. See [channels] not_eeg and labels."
+            f"Taken as EEG, though they name no electrode: {listed(taken)}. "
+            "See [channels] not_eeg, only_eeg and labels."
         )
     if left := [names[row] for row in guessed if not is_eeg[row]]:
         notes.append(f"Not taken as EEG: {listed(left)}. If any is, list it in [channels] eeg.")
@@ -175,8 +214,10 @@ def describe_channels(
         notes.append("No channel looks like EEG. List those that are in [channels] eeg.")
 
     channels, remarks = [], {}
-    for name, unit, eeg in zip(names, units, is_eeg, strict=True):
-        channel, remark = _eeg_channel(name, unit, settings) if eeg else (_other_channel(name, unit), "")
+    for name, unit, factor, eeg in zip(names, units, factors, is_eeg, strict=True):
+        channel, remark = (
+            _eeg_channel(name, unit, factor, settings) if eeg else (_other_channel(name, unit, factor), "")
+        )
         channels.append(channel)
         if remark:
             remarks.setdefault(remark, []).append(name)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...algorithms import InputError
+from ...events import verdict_of
 from ...pipeline import Settings, stage_parts
 from ...stream.files import companions, file_and_stream, open_recording
 from ..children import Child
@@ -45,6 +46,8 @@ class Outcome:
     technical_alarms: int = 0
     notes: tuple[str, ...] = ()
     unmonitored_s: float = 0.0
+    monitored_s: float = 0.0
+    verdict: str = "inconclusive"
 
 
 def earlier_outcome(job: Job) -> Outcome | None:
@@ -143,11 +146,12 @@ def _code_of(stage: str) -> list[Any]:
 def _source(job: Job) -> dict[str, Any]:
     """What results were made from."""
     file = file_and_stream(job.file)[0]
-    tables = ("channels", "conditioning", "cleaning", "detection", "alarms")
+    names = ("channels", "conditioning", "cleaning", "detection", "alarms")
+    tables = {name: asdict(getattr(job.settings, name)) for name in names}
+    if not job.settings.channels.only_eeg:  # Results from before this key was there must still be recognised.
+        del tables["channels"]["only_eeg"]
     stages = [*filter(None, [job.settings.stages.denoiser]), *job.settings.stages.detectors]
-    settings = json.dumps(
-        [*(asdict(getattr(job.settings, table)) for table in tables), *map(_code_of, stages)], sort_keys=True
-    )
+    settings = json.dumps([*tables.values(), *map(_code_of, stages)], sort_keys=True)
     return {
         "version": _SOURCE_VERSION,
         "file": job.file.name,
@@ -160,4 +164,6 @@ def _source(job: Job) -> dict[str, Any]:
 def _outcome(state: Literal["done", "kept"], folder: Path) -> Outcome:
     summary = json.loads((folder / "summary.json").read_bytes())
     alarms = summary["events"].get("technical_alarm", 0)
-    return Outcome(state, "", len(summary["seizures"]), alarms, tuple(summary["notes"]), summary["unmonitored_s"])
+    seizures, monitored_s = len(summary["seizures"]), summary["monitored_s"]
+    verdict = verdict_of(seizures, monitored_s, summary["duration_s"])  # Older summaries hold none.
+    return Outcome(state, "", seizures, alarms, tuple(summary["notes"]), summary["unmonitored_s"], monitored_s, verdict)

@@ -109,7 +109,9 @@ def read_brainvision(path: Path, _: ChannelSettings) -> Stored:
 
 
 def read_eeglab(path: Path, _: ChannelSettings) -> Stored:
-    with library_errors(path):
+    with library_errors(path), path.open("rb") as file:
+        if file.read(10) == b"MATLAB 7.3":
+            optional("pymatreader", path)
         stored = _open(path, "read_raw_eeglab")[1]
         # A boundary lies between two samples, and its duration is that of the stretch cut out.
         for note in stored.annotations:

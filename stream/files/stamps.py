@@ -6,29 +6,50 @@ from ...algorithms import Floats
 from .recording import Gap
 from .stored import LONGEST_GAP_S
 
-
-def _is_steady(steps: Floats) -> bool:
-    """Stamps taken on arrival come in bursts, so many of their steps are far too short."""
-    return bool(np.percentile(steps, 0.5) > 0.6 * np.median(steps) > 0)
+_LONGEST_BURST = 64
 
 
-def _rough_period_s(stamps_s: Floats) -> float:
+def _is_steady(steps: Floats, stated_hz: float) -> bool:
+    """Stamps taken on arrival come in bursts, so many of their steps are far too short, or most are."""
+    usual = np.median(steps)
+    if not np.percentile(steps, 0.5) > 0.6 * usual > 0:
+        return False
+    waits = np.flatnonzero(steps > 2.5 * usual)
+    if len(waits) < 4:
+        return True
+    # Even bursts look steady but for the waits between them, which come too often, and last too long, to be losses.
+    burst, wait = np.median(np.diff(waits)), np.median(steps[waits])
+    period = ((burst - 1) * usual + wait) / burst
+    if abs(usual * stated_hz - 1) < 0.1 or period < 1.4 * usual:
+        return True
+    return not (burst <= _LONGEST_BURST or abs(period * stated_hz - 1) < 0.2)
+
+
+def _rough_period_s(stamps_s: Floats, stated_hz: float) -> float:
     steps = np.diff(stamps_s)
-    if _is_steady(steps):
+    if _is_steady(steps, stated_hz):
         return float(steps[np.abs(steps / np.median(steps) - 1) < 0.5].mean()) if steps.size > 2 else float(steps.min())
     span = int(np.clip(len(stamps_s) // 8, 1, 4096))
+    # A span that cuts a burst in two would be too long or too short by part of one.
+    if (
+        len(waits := np.flatnonzero(steps > 2 * np.mean(steps))) >= 4
+        and (burst := int(np.median(np.diff(waits)))) < span
+    ):
+        span -= span % burst
     return float(np.median(stamps_s[span:] - stamps_s[:-span])) / span or float(np.ptp(stamps_s)) / len(steps)
 
 
-def timing_of(stamps_s: Floats, notes: list[str]) -> tuple[float, list[Gap]]:
+def timing_of(stamps_s: Floats, notes: list[str], stated_hz: float = 0.0) -> tuple[float, list[Gap]]:
     """The true rate, or 0 if the stamps show none, and the places where they fall behind and stay behind."""
-    if len(stamps_s) < 2 or not np.isfinite(stamps_s).all() or not 1e-9 < (period_s := _rough_period_s(stamps_s)) < 1e9:
+    if len(stamps_s) < 2 or not np.isfinite(stamps_s).all():
+        return 0.0, []
+    if not 1e-9 < (period_s := _rough_period_s(stamps_s, stated_hz)) < 1e9:
         return 0.0, []
     steps, lags_s = np.diff(stamps_s), stamps_s - stamps_s[0] - np.arange(len(stamps_s)) * period_s
     least_s = max(0.1, 2 * period_s)
     # A short loss shows only in steady stamps, as a whole number of periods; a late sender is late by any amount.
     periods = steps[(steps > 1.5 * period_s) & (steps < least_s + period_s)] / period_s
-    if _is_steady(steps) and (np.abs(periods - np.rint(periods)) < 0.3).sum() >= 0.9 * len(periods):
+    if _is_steady(steps, stated_hz) and (np.abs(periods - np.rint(periods)) < 0.3).sum() >= 0.9 * len(periods):
         least_s = 0.6 * period_s
     window, gaps = max(4, round(2 / period_s)), []
     jumps = np.flatnonzero((steps < -max(1, least_s)) | (steps > LONGEST_GAP_S)) + 1

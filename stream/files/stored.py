@@ -16,6 +16,7 @@ from ..channel_kinds import is_dummy
 from ..channels import ChannelSettings, Layout, describe_channels, listed, one_line
 from ..chunk import LOWEST_RATE_HZ
 from .recording import SHORTEST_S, Annotation, Gap, Recording
+from .signal_kinds import rows_without_eeg
 
 _BLOCK_VALUES = 1 << 18
 LONGEST_GAP_S = 30 * 86400
@@ -35,6 +36,7 @@ class Stored:
     started: datetime | None = None
     annotations: list[Annotation] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    factors: list[float] | None = None  # where `read` gives counts, what takes them to `units`
 
 
 def optional(module: str, path: Path) -> Any:
@@ -93,7 +95,22 @@ def layout_of(stored: Stored, rows: Sequence[int], settings: ChannelSettings) ->
     if len(settings.labels) == len(stored.labels):
         settings = replace(settings, labels=tuple(settings.labels[row] for row in rows))
     labels, units = ([column[row] for row in rows] for column in (stored.labels, stored.units))
-    return describe_channels(labels, units, stored.rate_hz, stored.types and [stored.types[r] for r in rows], settings)
+    types, factors = (
+        stored.types and [stored.types[r] for r in rows],
+        stored.factors and [stored.factors[r] for r in rows],
+    )
+
+    def probe(scales: dict[int, float], doubted: list[int]) -> list[int]:
+        picked, gains = [rows[row] for row in scales], np.array([*scales.values()])[:, None]
+        return rows_without_eeg(
+            lambda first, last: stored.read(first, last)[picked] * gains,
+            stored.samples,
+            stored.rate_hz,
+            [*scales],
+            doubted,
+        )
+
+    return describe_channels(labels, units, stored.rate_hz, types, settings, factors=factors, probe=probe)
 
 
 def _reader(stored: Stored, rows: list[int], layout: Layout) -> Callable[[int, int], Floats]:

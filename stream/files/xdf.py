@@ -1,12 +1,14 @@
 """XDF as LabRecorder writes it, through pyxdf."""
 
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...algorithms import InputError
+from ..channel_kinds import Described
 from ..channels import ChannelSettings
 from .recording import Annotation
 from .stamps import rate_note, timing_of
@@ -64,16 +66,16 @@ def read_xdf(path: Path, _: ChannelSettings, wanted: str = "") -> Stored:
         notes = [f"Of {len(streams)} streams, {_text(info, 'name')!r} is read."] if len(streams) > 1 else []
         if damaged or "footer" not in stream:
             notes.append("The file is cut off or damaged. The samples that are whole are read.")
-        true_hz, gaps = timing_of(stamps_s, notes)
         rate_hz = float(_text(info, "nominal_srate") or 0)
+        true_hz, gaps = timing_of(stamps_s, notes, rate_hz)
         if not rate_hz > 0:
             raise InputError(f"The stream {_text(info, 'name')!r} in {path} has no regular rate, which EEG needs.")
         notes += rate_note(rate_hz, true_hz)
-        described = (_child(info, "desc", "channels") or {}).get("channel", [])
-        if len(described) != values.shape[1]:  # then nobody knows which description is whose
-            described = [None] * values.shape[1]
-        labels = [_text(channel, "label") or _text(channel, "name") for channel in described]
-        units, types = ([_text(channel, key) for channel in described] for key in ("unit", "type"))
+        parent = _child(info, "desc", "channels") or _child(info, "desc")
+        nodes = parent.get("channel", []) if isinstance(parent, dict) else []
+        if len(nodes) != values.shape[1]:  # then nobody knows which description is whose
+            nodes = [None] * values.shape[1]
+        described = [Described.read(partial(_text, node)) for node in nodes]
         # Markers follow the samples, whose true rate may not be the stated one.
         ordered_s, times_s = np.maximum.accumulate(stamps_s), np.arange(len(stamps_s)) / rate_hz
         annotations = []
@@ -83,5 +85,14 @@ def read_xdf(path: Path, _: ChannelSettings, wanted: str = "") -> Stored:
                 onset_s = elapsed_s(times_s[index], gaps, rate_hz) + stamp_s - ordered_s[index]
                 annotations.append(Annotation(onset_s, 0, " ".join(words)))
     return Stored(
-        labels, units, rate_hz, len(values), lambda a, b: values[a:b].T, types, gaps, None, annotations, notes
+        [channel.label for channel in described],
+        [channel.unit for channel in described],
+        rate_hz,
+        len(values),
+        lambda first, last: values[first:last].T,
+        types=[channel.type for channel in described],
+        gaps=gaps,
+        annotations=annotations,
+        notes=notes,
+        factors=[channel.factor for channel in described],
     )

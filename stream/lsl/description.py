@@ -1,7 +1,9 @@
 """The channels in an LSL stream's description, read and written."""
 
+from functools import partial
 from typing import Any
 
+from ..channel_kinds import Described
 from ..channels import ChannelSettings, Layout, describe_channels
 from .streams import lsl
 
@@ -9,12 +11,28 @@ from .streams import lsl
 def layout_of(info: Any, settings: ChannelSettings) -> Layout:
     """Read the channels from a stream's full description, however little of it there is."""
     count, node = info.channel_count(), info.desc().child("channels").child("channel")
-    rows: list[list[str]] = []
+    node = info.desc().child("channel") if node.empty() else node
+    rows: list[Described] = []
     while not node.empty() and len(rows) < count:
-        rows.append([_text(node, key) for key in ("label", "unit", "type")])
+        rows.append(Described.read(partial(_text, node)))
         node = node.next_sibling("channel")
-    labels, units, types = zip(*rows, *[("", "", "")] * (count - len(rows)), strict=True)
-    return describe_channels(labels, units, info.nominal_srate(), types, settings)
+    rows += [Described()] * (count - len(rows))
+    return describe_channels(
+        [row.label for row in rows],
+        [row.unit for row in rows],
+        info.nominal_srate(),
+        [row.type for row in rows],
+        settings,
+        factors=[row.factor for row in rows],
+        stream_type=_stream_type(info),
+    )
+
+
+def _stream_type(info: Any) -> str:
+    try:
+        return info.type().strip()
+    except UnicodeDecodeError:
+        return "?"
 
 
 def _text(node: Any, key: str) -> str:

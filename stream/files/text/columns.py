@@ -39,6 +39,7 @@ class Columns:
     date: int | None = None
     counter: int | None = None
     time_is_clock: bool = False
+    short_width: int = 0  # of the rows that lack a slower sensor's last columns
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:
@@ -54,10 +55,25 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
     return (name, unit) if is_time or (microvolts_per(unit) is not None and not unit.isdigit()) else (cell, "")
 
 
-def _openbci_names(table: Table, width: int) -> list[str]:
+def _widths(table: Table) -> tuple[int, int]:
+    """The cells in a full row, and in a short one where a slower sensor adds its values to some rows only, or 0."""
+    widths = Counter(map(len, table.sample[:-1] or table.sample))  # The last row may be cut off.
+    short, full = min(widths), max(widths)
+    is_habit = len(widths) == 2 and widths[full] >= 2 and widths[short] >= max(3, len(table.sample) / 10)
+    if is_habit and len(table.names) in (0, full):
+        return full, short
+    return Counter(map(len, table.sample)).most_common(1)[0][0], 0
+
+
+def _openbci_names(table: Table, width: int, short_width: int) -> list[str]:
     """Before version 5 the GUI wrote no header: a counter, the EEG, three auxiliaries, then times."""
     stated = re.search(r"Number of channels = (\d{1,3})\b", table.preamble)
     count = int(stated[1]) if stated else max((n for n in (4, 8, 16) if n + 4 <= width), default=0)
+    # An SD card's rows have no times, and auxiliaries only now and then, or never.
+    last = table.sample[0][-1]
+    has_times = not short_width and (is_clock(last) or number_or_nan(table, last) > 1e9)
+    if not (stated or has_times) and (short_width or width) - 1 in (4, 8, 16):
+        count = (short_width or width) - 1
     names = ["Sample Index", *(f"EXG Channel {n}" for n in range(count)), "Aux 0", "Aux 1", "Aux 2"]
     return [*names, *["Timestamp"] * width][:width]
 
@@ -73,9 +89,9 @@ def _lacks_date(table: Table, columns: Columns) -> bool:
 
 
 def sort_columns(table: Table, notes: list[str]) -> Columns:
-    width = Counter(map(len, table.sample)).most_common(1)[0][0]
+    width, short_width = _widths(table)
     is_openbci = "openbci" in table.preamble.lower()
-    header = table.names or (_openbci_names(table, width) if is_openbci else [])
+    header = table.names or (_openbci_names(table, width, short_width) if is_openbci else [])
     if header and any(any(row[len(header) :]) for row in table.sample[:3]):
         raise InputError(
             f"{table.path} has {len(header)} names in its header but {width} values in a row. "
@@ -90,7 +106,7 @@ def sort_columns(table: Table, notes: list[str]) -> Columns:
     units = [
         unit or below.strip("()[]") for (_, unit), below in zip(pairs, table.units + [""] * len(pairs), strict=False)
     ]
-    columns, times, unused = Columns([name for name, _ in pairs], units), [], []
+    columns, times, unused = Columns([name for name, _ in pairs], units, short_width=short_width), [], []
     stated = _STATED_UNIT.search(table.preamble)
     for index, name in enumerate(name.lower() for name in columns.names):
         cells = [row[index] for row in table.sample if index < len(row) and not is_absent(row[index])]

@@ -47,6 +47,8 @@ def _rows(table: Table, columns: Columns) -> Iterator[tuple[int, list[str]]]:
         if any(map(is_number, cells) if empty_lines else ()):
             yield from ((each, [""] * len(columns.names)) for each in empty_lines)
         empty_lines.clear()
+        if len(cells) == columns.short_width:
+            cells += [""] * (len(columns.names) - len(cells))
         date, time = columns.date, columns.time
         if date is not None and time is not None and max(date, time) < len(cells) and cells[time]:
             cells[time] = f"{cells[date]} {cells[time]}".strip()
@@ -179,7 +181,7 @@ def read_text(path: Path, settings: ChannelSettings) -> Stored:
         stamps_s = _in_seconds(times, columns, rate_hz, notes)
     if stamps_s is not None and _runs_backwards(stamps_s):
         raise InputError(f"The times in {path} run backwards. Sort its rows by time, the earliest first.")
-    true_hz, gaps = (0.0, []) if stamps_s is None else timing_of(stamps_s, notes)
+    true_hz, gaps = (0.0, []) if stamps_s is None else timing_of(stamps_s, notes, rate_hz)
     if not (rate_hz or true_hz):
         raise InputError(
             f"{path} does not show its sampling rate. Add a time column in seconds, or set [channels] rate_hz."
