@@ -55,7 +55,7 @@ class RecordingSink(InlineSink):
         self._recorders: dict[str, Recorder] = {}
         self._layout: Layout | None = None
         self._clock = time.monotonic
-        self._losses = dict.fromkeys(RECORDED, ("", -math.inf))
+        self._losses: dict[str, tuple[str, float]] = dict.fromkeys(RECORDED, ("", -math.inf))
 
     def connected(self, layout: Layout, speed: float) -> None:
         self._raw_worker.limit = self._clean_worker.limit = _BACKLOG_S * max(1.0, speed)
