@@ -1,5 +1,6 @@
 """How every numerical kernel is compiled, and the small steps that many share."""
 
+import contextlib
 import functools
 import zlib
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from .arrays import Floats, Real
@@ -22,6 +24,34 @@ OPTIONS: dict[str, Any] = {
 _step_files: dict[int, str] = {}
 
 
+class _Cache(FunctionCache):
+    """It only saves time, so a full disk or a torn file must not stop a kernel."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # Unpickling a torn file can raise anything.
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
+def compiled(**options: Any) -> Callable[[_Function], _Function]:
+    """numba's `njit` without the GIL, kept on disk if there is a folder to write to."""
+
+    def decorate(function: _Function) -> _Function:
+        dispatcher: Any = numba.njit(nogil=True, **options)(function)
+        with contextlib.suppress(RuntimeError, OSError):  # With no such folder, each process compiles for itself.
+            dispatcher._cache = _Cache(function)
+        return dispatcher
+
+    return decorate
+
+
 def kernel(function: _Function) -> _Function:
     """Compile once, keep on disk, and release the GIL."""
     # numba notices a change to the kernel's own file only, so its steps and numbers go into its name on disk.
@@ -29,7 +59,7 @@ def kernel(function: _Function) -> _Function:
     files = {__file__, function.__code__.co_filename, *(_step_files.get(id(each), __file__) for each in seen)}
     numbers = repr([each for each in seen if isinstance(each, int | float)]).encode()
     function.__qualname__ += f"_{zlib.crc32(numbers) + sum(map(_checksum, files)):x}"
-    return cast(_Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))
+    return compiled(**OPTIONS)(function)
 
 
 def step(function: _Function) -> _Function:

@@ -1,17 +1,16 @@
 """The compiled loop of the neural-mass model. Import this module on use, since numba is slow to load."""
 
 import numpy as np
-from numba import njit
 
-from ...algorithms import Floats
+from ...algorithms import Floats, compiled
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _firing_hz(potential_mv: float) -> float:
     return 5.0 / (1.0 + np.exp(0.56 * (6.0 - potential_mv)))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def integrate_populations(gains_mv: Floats, input_hz: Floats, spans_s: Floats, coupling: float) -> Floats:
     """Wendling's populations, each but the first excited by the one before it: populations × samples, in mV.
 

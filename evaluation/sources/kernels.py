@@ -3,12 +3,11 @@
 import heapq
 
 import numpy as np
-from numba import njit
 
-from ...algorithms import Floats, Integers
+from ...algorithms import Floats, Integers, compiled
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def dipole_series(electrodes: Floats, positions: Floats, moments: Floats, weights: Floats) -> Floats:
     """Sum the Legendre series of each dipole at each electrode of a unit sphere: dipoles × electrodes."""
     count = len(electrodes)
@@ -40,7 +39,7 @@ def dipole_series(electrodes: Floats, positions: Floats, moments: Floats, weight
     return potentials
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def nearest_along_surface(neighbours: Integers, lengths: Floats, count: int) -> Integers:
     """For each triangle, the `count` nearest triangles in order, by Dijkstra's search."""
     nearest = np.empty((len(neighbours), count), np.int32)
@@ -59,7 +58,7 @@ def nearest_along_surface(neighbours: Integers, lengths: Floats, count: int) -> 
     return nearest
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def scan_discs(fields: Floats, nearest: Integers, sizes: Integers, subspace: Floats) -> Floats:
     """Each triangle's best fit among the discs that hold it.
 
