@@ -18,6 +18,11 @@ from ..state_files import read_typed
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
 _KEEPALIVE_S = 4
 _TIMEOUT_S = 4.0
+_FIRST_FAILURE_CODE = 0x80
+
+
+class SubscriptionRefusedError(aiomqtt.MqttError):
+    """Its text follows the broker's address in a sentence."""
 
 
 class Client(aiomqtt.Client):
@@ -34,6 +39,14 @@ class Client(aiomqtt.Client):
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
         self.was_refused |= reason_code.is_failure
         super()._on_publish(client, userdata, mid, reason_code, properties)
+
+    async def listen_to(self, topic: str, **how: Any) -> None:
+        """aiomqtt returns a refused subscription's reason code, and raises nothing."""
+        codes: Any = await self.subscribe(topic, **how)
+        if any(getattr(code, "value", code) >= _FIRST_FAILURE_CODE for code in codes):
+            raise SubscriptionRefusedError(
+                f"refuses the subscription to {topic}. Let this user subscribe to it, in the broker's access rules"
+            )
 
     async def deliver(self, topic: str, payload: str, *, retain: bool = False) -> None:
         await self.publish(topic, payload, qos=1, retain=retain)

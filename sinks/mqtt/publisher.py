@@ -15,15 +15,21 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ...events import MESSAGE_VERSION, Event, encoded
 from ..sink import InlineSink
-from .address import Broker, Client
+from .address import Broker, Client, SubscriptionRefusedError
+from .causes import cause_of
 
 _LATE_S = 5.0
 _RETRY_S = 1.0
 _AWAY_S = 3.0
+_RESUBSCRIBE_S = 5.0
 _RIVAL_S = 3.0
 # Some brokers that lack version 5 just never answer it.
 _VERSION_5_S = 1.0
 _FAREWELL_S = 3.0
+_UNHEARD = {
+    "commands": "Commands and acknowledgements cannot reach this bed.",
+    "status": "A second bed of this name would go unnoticed.",
+}
 # The technical alarm says what went wrong, once. The library would say it at every try.
 logging.getLogger("mqtt").setLevel(logging.CRITICAL)
 
@@ -45,7 +51,7 @@ async def is_bed_taken(broker: Broker, bed: str) -> bool:
     """Whether another process sends this bed's heartbeat. A retained status alone may be a dead one's."""
     with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
         async with asyncio.timeout(2 * _RIVAL_S), broker.client() as client:
-            await client.subscribe(topic(bed, "status"), qos=1)
+            await client.listen_to(topic(bed, "status"), qos=1)
             wait_s = 0.3
             while True:
                 message = await asyncio.wait_for(anext(client.messages), wait_s)
@@ -75,7 +81,7 @@ class MqttSink(InlineSink):
         self._wake = asyncio.Event()
         self._closing = self._has_version_5 = False
         self._away_since_s: float | None = clock()
-        self._cause, self._rival_s = "", -math.inf
+        self._cause, self._refusal, self._rival_s = "", "", -math.inf
         self._task = asyncio.create_task(self._keep_connected())
 
     def event(self, event: Event) -> None:
@@ -92,7 +98,8 @@ class MqttSink(InlineSink):
             f"The MQTT broker at {self._broker} {self._cause or 'does not answer'}. Events are kept until it is back."
         )
         rival = f"Another process publishes as bed {self._bed!r}. Stop it, or give it another name."
-        return {"broker": away * is_away, "bed_name": rival * (self._clock() - self._rival_s < _RIVAL_S)}
+        has_rival = self._clock() - self._rival_s < _RIVAL_S
+        return {"broker": away if is_away else self._refusal, "bed_name": rival * has_rival}
 
     async def close(self) -> None:
         self._closing = True
@@ -130,15 +137,33 @@ class MqttSink(InlineSink):
         async with client:
             client.timeout = patience_s
             how: Any = {"options": SubscribeOptions(qos=1, retainAsPublished=True)} if version_5 else {"qos": 1}
-            await client.subscribe(topic(self._bed, "commands"), **how)
-            await client.subscribe(status_topic)
+            refused = await self._subscribe(client, {"commands": how, "status": {}})
             self._has_version_5 |= version_5
             async with asyncio.TaskGroup() as tasks:
                 listening = tasks.create_task(self._listen(client))
+                asking = tasks.create_task(self._ask_again(client, refused))
                 await self._send(client)
+                asking.cancel()
                 listening.cancel()
             # The broker sends no will after an orderly goodbye.
             await client.publish(status_topic, self._offline("stopped"), qos=1, retain=True)
+
+    async def _subscribe(self, client: Client, wanted: dict[str, Any]) -> dict[str, Any]:
+        """Returns those that were refused. That is an alarm, but events must still go out."""
+        refused, refusal = {}, ""
+        for leaf, how in wanted.items():
+            try:
+                await client.listen_to(topic(self._bed, leaf), **how)
+            except SubscriptionRefusedError as error:
+                refused[leaf] = how
+                refusal = refusal or f"{_UNHEARD[leaf]} The MQTT broker at {self._broker} {error}."
+        self._refusal = refusal
+        return refused
+
+    async def _ask_again(self, client: Client, refused: dict[str, Any]) -> None:
+        while refused:
+            await asyncio.sleep(_RESUBSCRIBE_S)
+            refused = await self._subscribe(client, refused)
 
     async def _listen(self, client: aiomqtt.Client) -> None:
         stale = True
@@ -164,12 +189,3 @@ class MqttSink(InlineSink):
                 self._away_since_s = None
             if not self._outbox and not self._closing:
                 await self._wake.wait()
-
-
-def cause_of(error: BaseException) -> str:
-    text = str(error).lower()
-    if "forbidden" in text:
-        return "does not let this user publish"
-    if "certificate" in text:
-        return "has a certificate that is not trusted (see `ca_file` in [mqtt])"
-    return "refuses the user or password" if "authori" in text or "password" in text else ""

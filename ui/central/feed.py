@@ -33,7 +33,7 @@ class Feed:
             try:
                 async with self._broker.client() as client:
                     # A heartbeat that is lost is soon replaced, so the broker need queue none for us.
-                    await client.subscribe(topic("+", "status"), qos=0)
+                    await client.listen_to(topic("+", "status"), qos=0)
                     self._client, self.problem = client, ""
                     async for message in client.messages:
                         self._board.hear(message.topic.value.split("/")[1], bytes(message.payload), message.retain)

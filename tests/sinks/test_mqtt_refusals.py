@@ -1,0 +1,118 @@
+"""A real Mosquitto that refuses a subscription, or whose certificate we refuse."""
+
+import asyncio
+import json
+import ssl
+import subprocess
+from pathlib import Path
+
+import aiomqtt
+import pytest
+import trustme
+
+from ictara.events import Marker
+from ictara.sinks.mqtt import Broker, MqttSink, cause_of, publisher
+from ictara.ui.central.board import Board
+from ictara.ui.central.feed import Feed
+from support.broker import MOSQUITTO, BrokerProcess
+
+pytestmark = pytest.mark.skipif(not MOSQUITTO, reason="it needs Mosquitto")
+
+
+async def until(condition):
+    async with asyncio.timeout(20):
+        while not (value := condition()):
+            await asyncio.sleep(0.02)
+    return value
+
+
+@pytest.fixture
+def start(tmp_path):
+    started = []
+    yield lambda settings: started.append(BrokerProcess(tmp_path, settings)) or started[-1]
+    for each in started:
+        each.kill()
+
+
+@pytest.fixture
+def strict_broker(start, tmp_path):
+    """Anyone may publish, and nobody subscribe. An `acl_file` would grant the subscription and send nothing."""
+    name = "mosquitto_dynamic_security.so"
+    plugin = next((path for pattern in (name, f"*/{name}") for path in Path("/usr/lib").glob(pattern)), None)
+    if plugin is None:
+        pytest.skip("it needs Mosquitto's dynamic security plugin")
+    access = {"publishClientSend": True, "publishClientReceive": True, "subscribe": False, "unsubscribe": True}
+    role = {"rolename": "admin", "acls": [{"acltype": "publishClientSend", "topic": "$CONTROL/#", "allow": True}]}
+    group = {"groupname": "all", "roles": [{"rolename": "admin"}]}
+    rules = {"defaultACLAccess": access, "roles": [role], "groups": [group], "anonymousGroup": "all"}
+    (tmp_path / "rules.json").write_text(json.dumps(rules))
+    process = start(f"allow_anonymous true\nplugin {plugin}\nplugin_opt_config_file {tmp_path / 'rules.json'}")
+    return Broker("127.0.0.1", process.port)
+
+
+async def test_a_refused_subscription_is_an_alarm_until_it_is_granted_and_events_go_out(strict_broker, monkeypatch):
+    monkeypatch.setattr(publisher, "_RESUBSCRIBE_S", 0.1, raising=False)
+    sent = []
+    sink = MqttSink(strict_broker, "bed-1", "instance", [], sent.append, print)
+    try:
+        sink.status({"state": "monitoring"})
+        sink.event(Marker(1, 1, "press"))
+        await until(lambda: sent)
+        assert "refuses the subscription to ictara/bed-1/commands" in sink.problems()["broker"]
+        grant = {"command": "setDefaultACLAccess", "acls": [{"acltype": "subscribe", "allow": True}]}
+        async with strict_broker.client() as client:
+            await client.deliver("$CONTROL/dynamic-security/v1", json.dumps({"commands": [grant]}))
+        await until(lambda: not sink.problems()["broker"])
+    finally:
+        await sink.close()
+
+
+async def test_a_refused_subscription_shows_on_the_central_page(strict_broker):
+    feed = Feed(strict_broker, Board())
+    running = asyncio.create_task(feed.run())
+    try:
+        await until(lambda: feed.problem or feed.is_connected)
+        assert "refuses the subscription to ictara/+/status" in feed.problem
+        assert not feed.is_connected
+    finally:
+        running.cancel()
+
+
+async def refusal(start, folder, context):
+    process = start(f"allow_anonymous true\ncertfile {folder / 'server.crt'}\nkeyfile {folder / 'server.key'}")
+    with pytest.raises(aiomqtt.MqttError) as refused:
+        async with Broker("127.0.0.1", process.port, context).client():
+            pass
+    return cause_of(refused.value)
+
+
+@pytest.mark.parametrize(
+    ("host", "is_trusted", "reason", "cure"),
+    [("127.0.0.1", False, "unable to get local issuer", "ca_file"), ("other.test", True, "mismatch", "subjectAltName")],
+)
+async def test_a_refused_certificate_gives_the_reason_and_the_cure(start, tmp_path, host, is_trusted, reason, cure):
+    authority, context = trustme.CA(), ssl.create_default_context()
+    issued = authority.issue_cert(host)
+    issued.cert_chain_pems[0].write_to_path(tmp_path / "server.crt")
+    issued.private_key_pem.write_to_path(tmp_path / "server.key")
+    if is_trusted:
+        authority.configure_trust(context)
+    cause = await refusal(start, tmp_path, context)
+    assert reason in cause
+    assert cure in cause
+
+
+async def test_a_bare_certificate_that_newer_pythons_refuse_is_not_blamed_on_the_ca_file(start, tmp_path):
+    key = "-newkey rsa:2048 -nodes"
+    for command in (
+        f"req -x509 {key} -keyout ca.key -out ca.crt -subj /CN=ca",
+        f"req {key} -keyout server.key -out server.csr -subj /CN=127.0.0.1",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        subprocess.run(["openssl", *command.split()], cwd=tmp_path, capture_output=True, check=True)
+    context = ssl.create_default_context(cafile=tmp_path / "ca.crt")
+    context.verify_flags |= ssl.VERIFY_X509_STRICT  # the default from Python 3.13
+    cause = await refusal(start, tmp_path, context)
+    assert "OpenSSL: " in cause
+    assert "keyUsage=critical,keyCertSign" in cause
+    assert "ca_file" not in cause
