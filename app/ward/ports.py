@@ -1,12 +1,11 @@
 """Whether LSL's port range holds a ward's outlets. One beyond the range opens, but may never be found."""
 
-import os
 import socket
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...algorithms import InputError
-from ...stream.lsl import lsl
+from ...stream.lsl import SettingsFile, lsl
 
 _OUTLETS_A_BED = 3
 _LAST_PORT = 65_535
@@ -24,17 +23,13 @@ class PortRange:
     @classmethod
     def in_force(cls) -> "PortRange":
         lsl()
-        places = os.environ.get("LSLAPICFG"), "lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg"
-        paths = (Path(place).expanduser() for place in places if place)
-        file = next((path for path in paths if os.access(path, os.R_OK) and path.is_file()), None)
-        if file is None:
-            return cls()
-        keys = _ports_section(file)
+        settings = SettingsFile.in_force()
+        file, keys = settings.path, settings.values
         try:
-            first, count = int(keys.get("BasePort", cls.first)), int(keys.get("PortRange", cls.count))
+            first, count = int(keys.get("ports.BasePort", cls.first)), int(keys.get("ports.PortRange", cls.count))
         except ValueError:
             raise InputError(f"BasePort and PortRange in {file} must be whole numbers.") from None
-        return cls(file, first, count, 1 if keys.get("IPv6") in ("disable", "disabled", "force", "forced") else 2)
+        return cls(file, first, count, 1 if keys.get("ports.IPv6") in ("disable", "disabled", "force", "forced") else 2)
 
     def room(self) -> int:
         """For how many more beds there are ports, beside the outlets that are open now."""
@@ -50,18 +45,6 @@ class PortRange:
                 f"Set `PortRange = {wanted}` under `[ports]` in {self.file or '~/lsl_api/lsl_api.cfg'}, "
                 "here and on each machine that reads the beds' streams."
             )
-
-
-def _ports_section(file: Path) -> dict[str, str]:
-    """As liblsl reads it: letter case matters, and only a semicolon begins a comment."""
-    keys, section = {}, ""
-    for line in map(str.strip, file.read_text(encoding="latin-1").splitlines()):
-        if line.startswith("["):
-            section = line[1:].partition("]")[0]
-        elif section == "ports" and not line.startswith(";"):
-            key, _, value = line.partition("=")
-            keys[key.strip()] = value.partition(";")[0].strip()
-    return keys
 
 
 def _is_free(port: int) -> bool:

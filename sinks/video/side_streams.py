@@ -102,7 +102,7 @@ class Markers(InlineSink):
         problems = []
         for name, stream in self._streams.items():
             flood = f"it sends over {_MARKERS_A_MINUTE} a minute" * (time.monotonic() - self._flooded_s[name] < 60)
-            if problem := stream.problem or flood:
+            if problem := stream.problem or "it has stopped sending" * stream.has_stalled or flood:
                 problems.append(f"Markers from the stream {name!r} are being missed: {problem}.")
         return {"markers": " ".join(problems)}
 

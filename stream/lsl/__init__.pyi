@@ -1,5 +1,6 @@
 from .description import stream_info as stream_info
 from .replay import Replay as Replay
+from .settings_file import SettingsFile as SettingsFile
 from .side_stream import SideStream as SideStream
 from .source import Absent as Absent, Connected as Connected, LslSource as LslSource, News as News, Received as Received
 from .streams import (

@@ -17,12 +17,11 @@ from ..chunk import Chunk
 from ..cleaning import check_size
 from ..settings import SourceSettings
 from .description import layout_of
+from .line import ANSWER_S, SILENT_S, Line
 from .streams import Advert, Look, look_around, lsl
 from .timeline import Timeline
 
 _PULL_S = 0.1
-_ANSWER_S = 2.0
-_SILENT_S = 3.0
 _CORRECTION_S = 1.0
 _SAME_CLOCK_S = 0.01
 _INLET_BUFFER_S = 120
@@ -132,23 +131,21 @@ class LslSource:
         return fit[0] if fit else None
 
     def _follow(self, advert: Advert) -> None:
-        pylsl = lsl()
-        # Stamps come untouched: dejittering would hide gaps, and a step in liblsl's clock correction would pass for
-        # one. Its own recovery would hide who came back.
-        inlet = pylsl.StreamInlet(advert.info, _INLET_BUFFER_S, recover=False)
+        # Stamps come untouched: a step in liblsl's clock correction would pass for a gap.
+        line = Line(advert, _INLET_BUFFER_S)
         try:
-            info = inlet.info(_ANSWER_S)
+            info = line.inlet.info(ANSWER_S)
             layout = layout_of(info, self._channels)
             check_size(len(layout.eeg_rows), layout.rate_hz)
-            self._clock_offset_s = _clock_offset_s(inlet, _ANSWER_S)
+            self._clock_offset_s = _clock_offset_s(line.inlet, ANSWER_S)
             self._known = self._following = advert
             self._deliver(Connected(advert, layout, _stated_speed(info)))
-            inlet.open_stream(_ANSWER_S)
+            line.open()
             threading.Thread(target=self._watch_for_rivals, args=(advert,), daemon=True).start()
-            self._pull(inlet, advert, layout, Timeline(layout.rate_hz, speed=_stated_speed(info)))
+            self._pull(line, advert, layout, Timeline(layout.rate_hz, speed=_stated_speed(info)))
         finally:
             self._following = None
-            inlet.close_stream()
+            line.close()
 
     def _watch_for_rivals(self, advert: Advert) -> None:
         """A namesake that is seen while ours still sends is another amplifier, however alike they look."""
@@ -160,7 +157,7 @@ class LslSource:
             if advert.uid in uids and self._following is advert and lsl().local_clock() - self._heard_s < 0.5:
                 self._rivals = uids - {advert.uid}
 
-    def _pull(self, inlet: Any, advert: Advert, layout: Layout, timeline: Timeline) -> None:
+    def _pull(self, line: Line, advert: Advert, layout: Layout, timeline: Timeline) -> None:
         clock, too_slow, most = lsl().local_clock, lsl().util.TimeoutError, math.ceil(layout.rate_hz)
         scales = np.array([[channel.scale] for channel in layout.channels])
         self._heard_s = looked_s = corrected_s = clock()
@@ -168,22 +165,24 @@ class LslSource:
         hop, pulled = Framing(layout.rate_hz, self._low_delay).hop, 0
         try:
             while not self._stopping.is_set():
-                samples, stamps_s = inlet.pull_chunk(_PULL_S, most, min_samples=hop - pulled % hop, as_numpy=True)
+                samples, stamps_s = line.inlet.pull_chunk(_PULL_S, most, min_samples=hop - pulled % hop, as_numpy=True)
                 pulled += len(stamps_s)
                 if len(stamps_s):
                     self._heard_s = looked_s = clock()
+                    line.heard()
                     self._known = self._known or advert  # A new patient's amplifier is the one that now sends.
                     with np.errstate(all="ignore"):
                         data = (samples.T * scales).astype(np.float32, order="C")
                     if self._heard_s - corrected_s > _CORRECTION_S:
                         corrected_s = self._heard_s
                         with contextlib.suppress(too_slow):
-                            self._clock_offset_s = _clock_offset_s(inlet, 0.0)
+                            self._clock_offset_s = _clock_offset_s(line.inlet, 0.0)
                     self._pass_on(timeline, timeline.push(data, stamps_s, self._heard_s - self._clock_offset_s))
                     continue
                 self._pass_on(timeline, timeline.idle(clock() - self._clock_offset_s))
+                line.mend()
                 # A frozen sender may yet deliver its backlog, so hang up only once a successor is there.
-                if clock() - looked_s > _SILENT_S:
+                if clock() - looked_s > SILENT_S and not line.inlet.samples_available():
                     with contextlib.suppress(InputError):
                         if self._choose([each for each in look_around(name=advert.name) if each.uid != advert.uid]):
                             self._rivals.add(advert.uid)

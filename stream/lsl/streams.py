@@ -1,5 +1,6 @@
 """Finding LSL streams, and opening outlets."""
 
+import functools
 import os
 import re
 import threading
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ...algorithms import InputError
+from .settings_file import SettingsFile
 
 # Marks our own outlets, which must never be read back as an amplifier.
 OWN_SOURCE_PREFIX = "ictara-output:"
@@ -21,10 +23,7 @@ _MOST_STREAMS = 1024  # Asking for this many makes a look last its whole time.
 
 def lsl() -> Any:
     """pylsl, or the reason why it cannot be used."""
-    settings = os.environ.get("LSLAPICFG")
-    if settings and not Path(settings).is_file():
-        # liblsl would silently fall back to searching the whole network.
-        raise InputError(f"LSLAPICFG names {settings}, which is not a file. Correct it, or unset it.")
+    _check_settings(os.environ.get("LSLAPICFG"))
     try:
         import pylsl
     except RuntimeError:
@@ -33,6 +32,12 @@ def lsl() -> Any:
             "Install liblsl (mne-lsl's wheels hold one) and set PYLSL_LIB to its path."
         ) from None
     return pylsl
+
+
+@functools.cache
+def _check_settings(named: str | None) -> None:
+    """Once, as liblsl reads them once: a later edit must not stop a running bed."""
+    SettingsFile.in_force()
 
 
 def confine_to_loopback() -> None:
@@ -73,6 +78,8 @@ class Advert:
         """Why this cannot be an amplifier's EEG; empty if it can."""
         if self.is_ours:
             return "it is Ictara's own output"
+        if self.channels < 1:
+            return "it has no channels"
         if not self.is_numeric:
             return "it carries text"
         if self.rate_hz <= 0:

@@ -21,6 +21,7 @@ _PLAUSIBLE_LAG_S = 0.5
 _PLAUSIBLE_FIRST_LAG_S = 10.0
 _LEAP_SLACK_S = 0.25
 _RATE_SPANS = 5
+_TICKS_A_SECOND = (1e3, 1e6, 1e9)
 # Stamps are left as they came until they have drifted this far, and are then eased back at this rate.
 _TOLERATED_DRIFT_S, _SLEW, _LAG_WINDOW_S = 0.05, 5e-4, 30.0
 
@@ -47,6 +48,8 @@ class Timeline:
         self._wrong_rate_hz: float | None = None
         self._least_lag_s, self._lag_span_s, self._slew = math.inf, 0.0, 0.0
         self._usual_lag_s: float | None = None
+        self._ticks_a_second: float | None = None
+        self._dated: tuple[int, float] | None = None  # the last sample given out, and its stamp
 
     @property
     def wrong_rate_hz(self) -> float | None:
@@ -62,6 +65,7 @@ class Timeline:
 
     def push(self, data: Floats, stamps_s: Floats, arrival_s: float) -> list[Chunk]:
         """`data` is channels × samples, and arrived at `arrival_s` on the local LSL clock."""
+        stamps_s = self._in_seconds(stamps_s)
         if not np.isfinite(stamps_s).all() or not stamps_s.any():
             stamps_s = arrival_s - np.arange(len(stamps_s))[::-1] / self._rate_hz - self._shift_s
         if self._origin_s is None:
@@ -84,6 +88,27 @@ class Timeline:
         if self._held and now_s - self._held_since_s > 2 * _HOLD_S:
             return self._settle(min(now_s, self._held_since_s + 2 * _HOLD_S), finally_=True)
         return []
+
+    def _in_seconds(self, stamps: Floats) -> Floats:
+        """Some senders stamp in milliseconds or less. The first few samples that come together show it."""
+        if self._ticks_a_second is None and len(stamps) >= 4 and np.isfinite(stamps).all():
+            steps = np.diff(stamps)
+            ticks = steps.mean() * self._rate_hz if steps.max() <= steps.sum() / 2 else 1.0
+            self._ticks_a_second = next((each for each in _TICKS_A_SECOND if 0.5 < ticks / each < 2), 1.0)
+        return stamps / (self._ticks_a_second or 1.0)
+
+    def _believable(self, stamps_s: Floats, arrival_s: float) -> Floats:
+        """Stamps that outrun both our clock and the count of samples would date events in the future."""
+        count, last = len(stamps_s), self.next_sample + len(stamps_s) - 1
+        sample, stamp_s = self._dated or (self.next_sample, min(stamps_s[0], arrival_s + _PLAUSIBLE_FIRST_LAG_S))
+        latest_s = max(arrival_s, stamp_s + (last - sample) / self._rate_hz)
+        is_wild = stamps_s[-1] > latest_s + 2 * _PLAUSIBLE_LAG_S
+        if self.wrong_rate_hz is not None:
+            is_wild |= not -_PLAUSIBLE_LAG_S < arrival_s - stamps_s[-1] < _PLAUSIBLE_FIRST_LAG_S
+        if is_wild and self._speed == 1:
+            stamps_s = arrival_s - np.arange(count)[::-1] / self._rate_hz
+        self._dated = last, float(stamps_s[-1])
+        return stamps_s
 
     def _measure_rate(self, stamp_s: float, samples: int) -> None:
         since_s, count = self._span[0], self._span[1] + samples
@@ -179,6 +204,6 @@ class Timeline:
         self._lead_s = max(self._lead_s - _DRIFT * span_s, stamps_s[-1] - self._speed * arrival_s)
         if self._speed == 1:
             self._follow_drift(arrival_s - stamps_s[-1], span_s)
-        chunk = Chunk(data, self.next_sample, stamps_s + self._shift_s)
+        chunk = Chunk(data, self.next_sample, self._believable(stamps_s + self._shift_s, arrival_s))
         self.next_sample = chunk.stop
         return chunk

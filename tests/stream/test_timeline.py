@@ -147,3 +147,18 @@ def test_counted_stamps_that_drift_from_our_clock_keep_their_true_time(ppm, offs
     numbers, stamps_s, _ = play(true_s, offset_s + true_s + (true_s - NOW_S) * ppm * 1e-6, size=125)
     assert unbroken(numbers)
     assert np.abs(stamps_s - true_s).max() < 0.08
+
+
+@pytest.mark.parametrize(("ticks_a_second", "size"), [(1.5, 10), (60, 10), (1e3, 1), (1e9, 3)])
+def test_stamps_in_another_unit_date_nothing_in_the_future(ticks_a_second, size):
+    _, stamps_s, _ = play(times(8), (times(8) + 1.8e9) * ticks_a_second, size=size)
+    assert np.abs(stamps_s - times(8)).max() < 6
+    assert np.abs(stamps_s - times(8))[-RATE_HZ:].max() < 1
+
+
+@pytest.mark.parametrize("ticks_a_second", [1e3, 1e6, 1e9])
+def test_stamps_in_milliseconds_or_less_are_read_as_such(ticks_a_second):
+    true_s = np.delete(times(10), slice(1000, 1500))
+    numbers, stamps_s, timeline = play(true_s, np.rint((true_s + 1.8e9) * ticks_a_second))
+    assert (numbers[-1], timeline.wrong_rate_hz) == (10 * RATE_HZ - 1, None)
+    assert np.abs(stamps_s - true_s).max() < 0.01
