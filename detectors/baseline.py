@@ -61,3 +61,10 @@ class Baseline:
 
     def restore(self, state: dict[str, Any]) -> None:
         self.restart([np.array(epoch, float).reshape(self._shape) for epoch in state["epochs"]])
+
+
+def by_label(values: Any, saved: Sequence[str], labels: Sequence[str], axis: int, unknown: float) -> Floats:
+    """`values` has the `saved` channels along `axis`. The result has those of `labels`, `unknown` for a new one."""
+    rows = dict(zip(saved, np.moveaxis(np.array(values, float), axis, 0), strict=True))
+    blank = np.full_like(rows[saved[0]], unknown)
+    return np.stack([rows.get(label, blank) for label in labels], axis)

@@ -42,4 +42,10 @@ from .kinds import (
 from .ledger import MOST as MOST, Ledger as Ledger
 from .settings import AlarmSettings as AlarmSettings
 from .status import PRIORITIES as PRIORITIES, seizure_words as seizure_words
-from .summary import Row as Row, seizure_rows as seizure_rows, summary_of as summary_of, szcore_table as szcore_table
+from .summary import (
+    Row as Row,
+    seizure_rows as seizure_rows,
+    summary_of as summary_of,
+    szcore_table as szcore_table,
+    verdict_of as verdict_of,
+)

@@ -87,6 +87,7 @@ class Status(_Sender):
     electrodes: NotRequired[dict[str, Literal["missing", "railed", "flat", "loose", "mains", "bridged"]]]
     spikes: NotRequired[list[ClusterEntry]]
     cleaning: NotRequired[CleaningEntry]
+    stages_off: NotRequired[dict[str, str]]
 
 
 class Offline(_Sender):

@@ -2,13 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from .coverage import length_s
+from .coverage import Span, length_s, spans_without
 from .ledger import Ledger
 
 _SUMMARY_VERSION = 1
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
+
+# To find no seizure means little unless this share of the time was monitored, and as long as a seizure lasts.
+_ENOUGH_SHARE, _ENOUGH_S = 0.8, 10.0
+Verdict = Literal["seizures", "no_seizures", "inconclusive"]
+
+
+def verdict_of(seizures: int, monitored_s: float, duration_s: float) -> Verdict:
+    if seizures:
+        return "seizures"
+    return "no_seizures" if monitored_s >= max(_ENOUGH_S, _ENOUGH_SHARE * duration_s) else "inconclusive"
 
 
 class Row(NamedTuple):
@@ -27,16 +37,26 @@ def seizure_rows(ledger: Ledger, duration_s: float) -> list[Row]:
     ]
 
 
-def szcore_table(seizures: Iterable[Row], duration_s: float, started: datetime | None) -> str:
-    """Seizures only, as the format asks; one row of background if there is none."""
+def szcore_table(
+    seizures: Iterable[Row], duration_s: float, started: datetime | None, unmonitored: Sequence[Span] = ()
+) -> str:
+    """Seizures only, as the format asks; one row of background if there is none.
+
+    The format has no word for unseen time. Where there was too much of it, only what was monitored is background.
+    """
     common = ("n/a" if started is None else f"{started:%Y-%m-%d %H:%M:%S}", f"{duration_s:.2f}")
     rows = []
     for each in sorted(seizures, key=lambda each: each.onset_s):
         lasted_s = min(duration_s, each.end_s) - each.onset_s
         confidence = "n/a" if each.confidence is None else f"{each.confidence:.2f}"
         rows.append((f"{each.onset_s:.2f}", f"{lasted_s:.2f}", "sz", confidence, _channel_cell(each.channels), *common))
-    background = ("0.00", f"{duration_s:.2f}", "bckg", "n/a", "n/a", *common)
-    return "".join("\t".join(row) + "\n" for row in (_COLUMNS, *(rows or [background])))
+    spans = [(0.0, duration_s)]
+    if verdict_of(len(rows), duration_s - length_s(unmonitored), duration_s) == "inconclusive":
+        spans = spans_without(spans[0], unmonitored) or [(0.0, 0.0)]
+    background = [
+        (f"{first_s:.2f}", f"{last_s - first_s:.2f}", "bckg", "n/a", "n/a", *common) for first_s, last_s in spans
+    ]
+    return "".join("\t".join(row) + "\n" for row in (_COLUMNS, *(rows or background)))
 
 
 def _channel_cell(labels: Iterable[str]) -> str:
@@ -63,6 +83,7 @@ def summary_of(ledger: Ledger, duration_s: float, started: datetime | None) -> d
         "monitored_s": round(duration_s - length_s(spans), 3),
         "unmonitored_s": round(length_s(spans), 3),
         "unmonitored": spans,
+        "verdict": verdict_of(len(ledger.standing_seizures), duration_s - length_s(spans), duration_s),
         "seizures": seizures,
         "events": dict(ledger.counts),
     }

@@ -65,6 +65,8 @@ class Chain:
         own = None if stages.denoiser is None else GuardedDenoiser(stages.denoiser, cleaning.delay == "low", share)
         self._denoiser_name = type(stages.denoiser).__name__ if own else cleaning.denoiser
         self.cleaner = Cleaner(labels, rate_hz, cleaning, settings.conditioning, executor=fitter, denoiser=own)
+        self._switched_off = {} if settings.detection.spikes else {"spikes": "`spikes` is false in [detection]."}
+        self._stages_off = self.cleaner.stages_off | self._switched_off  # while every electrode is well
         self._decimator = Decimator(2 * len(labels), rate_hz)
         self._quality = QualityDetector(settings.conditioning.mains_hz)
         self.seizures, self.spikes = SeizureDetector(settings.detection, learner), SpikeDetector()
@@ -155,6 +157,12 @@ class Chain:
         for each in self._own:
             each.restore(dict(state.get("detectors", {})).get(each.name))
 
+    def carry_over(self, state: dict[str, Any], labels: Sequence[str]) -> None:
+        """Keep what a state of these other channels knew of ours. An added detector's state cannot be taken apart."""
+        if set(labels) & set(self._labels):
+            self.seizures.restore(state, labels)
+            self.spikes.carry_over(state["spikes"])
+
     def facts(self) -> dict[str, Any]:
         """What the summary says about the signal and its cleaning."""
         return {
@@ -165,6 +173,7 @@ class Chain:
             "denoiser": self._denoiser_name,
             "delay_s": round(self.delay_s, 3),
             "removed_uv": self._removed_uv(self.cleaner.removed_energy, self.samples),
+            "stages_off": self._stages_off,
             "spike_clusters": self.spike_clusters,
             "settings": asdict(self._settings) | {"mqtt": {}},
         }
@@ -253,6 +262,7 @@ class Chain:
         components = zip(cleaner.components.numbers, cleaner.components.verdicts, strict=True)
         self.report = {
             "electrodes": self._quality.faults_by_label,
+            "stages_off": cleaner.stages_off | self._switched_off,
             "spikes": [
                 {key: each[key] for key in ("cluster", "channels", "per_minute")} for each in self.spike_clusters
             ],

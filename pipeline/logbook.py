@@ -64,7 +64,8 @@ class Logbook:
         """The contents of summary.json and events.tsv."""
         ledger = self.ledger.until(self.alarms.watched_s, now_s)
         summary = summary_of(ledger, now_s, started) | {"bed": self._bed} | facts
-        return summary, szcore_table(seizure_rows(ledger, now_s), now_s, started)
+        unmonitored = ledger.coverage.unmonitored(now_s)
+        return summary, szcore_table(seizure_rows(ledger, now_s), now_s, started, unmonitored)
 
     def _stamped(self, event: Event) -> Event:
         event = replace(event, bed=self._bed, **self.clocks.stamps(event))

@@ -110,7 +110,7 @@ class MuscleFilter:
         weights[band] = 2 / max(1, band.stop - band.start)
         self._band_weights = weights.copy()
         self._top = framing.columns(0, _MUSCLE_BAND_HZ[1] + 5).stop
-        self._usable = bool(weights.any())
+        self.usable = bool(weights.any())
         self._muscle = RunningCovariance(channels, weights, _MUSCLE_MEMORY_S, framing.hop_s)
         self._brain = RunningCovariance(channels, _BRAIN_WEIGHTS, _BRAIN_MEMORY_S, framing.hop_s)
         self._shrinkage = np.where(np.eye(channels), 1.0, 1 - min(0.5, _MUSCLE_SHRINKAGE * max(1.0, channels / 19)))
@@ -126,7 +126,7 @@ class MuscleFilter:
         muscle, brain, directions = self._muscle, self._brain, self._filters.dot(spectrum)
         covariances, memories = (muscle.value, brain.value), (muscle.memory, brain.memory)
         has_grown = _learn(spectrum, directions, muscle.weights, covariances, memories, self._powers)
-        if brain.memory[SEEN_S] < _SETTLING_S or not self._usable:
+        if brain.memory[SEEN_S] < _SETTLING_S or not self.usable:
             return None
         self._hops_left -= 1
         if has_grown or self._hops_left <= 0:

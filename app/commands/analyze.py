@@ -69,6 +69,9 @@ def _analyze_many(arguments: argparse.Namespace, settings: "Settings") -> None:
             alarms = f", {outcome.technical_alarms} technical alarm{'s' * (outcome.technical_alarms > 1)}"
             blind = f", {outcome.unmonitored_s:g} s not monitored" * bool(outcome.unmonitored_s)
             found = f"{_seizures(outcome.seizures).lower()}{alarms * bool(outcome.technical_alarms)}{blind}"
+            if outcome.verdict == "inconclusive":
+                seen = _little(outcome.monitored_s, outcome.monitored_s + outcome.unmonitored_s)
+                found = f"inconclusive, {seen}{alarms * bool(outcome.technical_alarms)}{blind}"
             bar.write(printable(f"{name}: {found}"))
         bar.update(outcome.state != "stopped")
 
@@ -79,7 +82,12 @@ def _analyze_many(arguments: argparse.Namespace, settings: "Settings") -> None:
         outcomes = run_batch(inputs, arguments.out, settings, stopping, on_outcome=show, **where).values()
     states = Counter(outcome.state for outcome in outcomes)
     ready, earlier = states["done"] + states["kept"], f" ({states['kept']} of them earlier)" * bool(states["kept"])
-    found = f" {_seizures(sum(each.seizures for each in outcomes))} found in those, unreviewed." * bool(ready)
+    unclear = sum(each.state in ("done", "kept") and each.verdict == "inconclusive" for each in outcomes)
+    seizures = _seizures(sum(each.seizures for each in outcomes))
+    found = f" {unclear} inconclusive, since too little was monitored." * bool(unclear)
+    found += f" {seizures} found in {f'the other {ready - unclear}' if unclear else 'those'}, unreviewed." * (
+        ready > unclear
+    )
     if blind_s := sum(each.unmonitored_s for each in outcomes):
         found += f" {blind_s:g} s of them were not monitored."
     print(f"{ready} of {total} recordings analysed{earlier}.{found} The results are in {arguments.out}")
@@ -92,6 +100,10 @@ def _analyze_many(arguments: argparse.Namespace, settings: "Settings") -> None:
 
 def _seizures(count: int) -> str:
     return f"{count or 'No'} seizure{'s' * (count != 1)}"
+
+
+def _little(monitored_s: float, duration_s: float) -> str:
+    return f"only {monitored_s:g} of {duration_s:g} s were monitored" if monitored_s else "nothing was monitored"
 
 
 def _analyze_one(arguments: argparse.Namespace, settings: "Settings") -> None:
@@ -131,6 +143,11 @@ def _analyze_one(arguments: argparse.Namespace, settings: "Settings") -> None:
         print(f"{blind_s:g} of {summary['duration_s']:g} s were not monitored, for gaps or unusable EEG.")
     if not summary["complete"]:
         print(f"Only the first {summary['duration_s']:g} s were read.")
-    print(f"{_seizures(len(summary['seizures']))} found, unreviewed. The results are in {arguments.out}")
+    found = f"{_seizures(len(summary['seizures']))} found, unreviewed."
+    if summary["verdict"] == "inconclusive":
+        found = (
+            f"Inconclusive: {_little(summary['monitored_s'], summary['duration_s'])}, so seizures may have been missed."
+        )
+    print(f"{found} The results are in {arguments.out}")
     if stopping.is_set():
         raise KeyboardInterrupt

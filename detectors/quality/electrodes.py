@@ -10,7 +10,10 @@ from ...algorithms.artefacts import hann
 from ...events import Event, condition
 from ...stream import redundant_rows
 from ...stream.cleaning import LARGEST_UV, is_missing
+from ..glide import Glide
 from ..protocol import Detector, RawSecond
+from .origin import CAUSES, Origin
+from .waves import strongest_rhythm
 
 # In order of precedence, with the seconds for which each must last before it is believed.
 _FAULTS = {"missing": 1, "railed": 1, "flat": 1, "loose": 3, "mains": 3, "bridged": 4}
@@ -22,6 +25,8 @@ _DETACHED_MAINS_UV = 2000.0
 _FLAT_UV = 0.8  # an amplifier's own noise; the flattest EEG has more
 _LOOSE_UV = 250.0
 _FIELD_SHARE = 0.25
+# A rhythm has this share of its power in one peak. It is the brain's if it has even a faint field, or evolves.
+_RHYTHM_SHARE, _RHYTHM_HZ, _FAINT_FIELD_SHARE, _EVOLVED_HZ = 0.5, (1.5, 30.0), 0.1, 0.15
 _PLAUSIBLE_UV = (0.05, 20_000.0)
 _SCALE_S = 3
 _NO_SIGNAL = "Most electrodes give no usable EEG, so seizures cannot be seen."
@@ -75,6 +80,9 @@ class QualityDetector(Detector):
         self.faults = [""] * len(labels)
         self.typical_uv = 0.0
         self._problems: dict[str, str] = {}
+        self._origin = Origin(rate_hz)
+        self._glides: dict[int, Glide] = {}
+        self._evolved: set[int] = set()
         self._list_rows()
 
     def _list_rows(self) -> None:
@@ -82,7 +90,11 @@ class QualityDetector(Detector):
         self.readable_rows = [
             row for row, fault in enumerate(self.faults) if fault in _READABLE and self._distinct[row]
         ]
-        self.has_signal = bool(2 * len(self.readable_rows) >= self._distinct.sum())
+        self._has_electrodes = bool(2 * len(self.readable_rows) >= self._distinct.sum())
+
+    @property
+    def has_signal(self) -> bool:
+        return self._has_electrodes and not self._origin.cause
 
     @property
     def scale_is_wrong(self) -> bool:
@@ -96,15 +108,22 @@ class QualityDetector(Detector):
         self._update(second.raw)
         faults = self.faults_by_label
         named = ", ".join(f"{label} ({fault})" for label, fault in faults.items())
+        # The first cause stands for the whole loss, so that one fault is one alarm.
+        cause = self._origin.cause if self._has_electrodes else ""
+        lost = "" if self.has_signal else self._problems.get("no_signal") or CAUSES.get(cause, _NO_SIGNAL)
         problems = {
             "electrodes": f"Check {named}." if faults and self.has_signal else "",
-            "no_signal": _NO_SIGNAL * (not self.has_signal),
+            "no_signal": lost,
             "scale": _WRONG_SCALE * self.scale_is_wrong,
         }
         before, self._problems = self._problems, problems
-        since_s = max(0.0, second.end_s - second.raw.shape[1] / self._rate_hz)
+
+        def since_s(name: str) -> float:
+            seconds = self._origin.lasted_s if name == "no_signal" and cause else 1
+            return max(0.0, second.end_s - seconds * second.raw.shape[1] / self._rate_hz)
+
         return [
-            condition(name, problem, second.detected_s, () if name == "scale" else tuple(faults), since_s)
+            condition(name, problem, second.detected_s, () if name == "scale" else tuple(faults), since_s(name))
             for name, problem in problems.items()
             if problem != before.get(name)
         ]
@@ -134,12 +153,15 @@ class QualityDetector(Detector):
             _survey(data, extremes)
         low, high, at_limits = extremes
         constant = low == high
+        given = data
         data, mains_uv = self._without_drift_and_mains(data)
         rms_uv = np.sqrt(np.vecdot(data, data) / data.shape[1])
         live = ~missing & ~constant
         typical_uv = self.typical_uv = _middle(rms_uv[live])
         plausible = not live.any() or _PLAUSIBLE_UV[0] < typical_uv < _PLAUSIBLE_UV[1]
         self._implausible_s = 0 if plausible and not is_overflowing else self._implausible_s + 1
+        usual_mains_uv = _middle(mains_uv[live])
+        self._origin.judge(given, data, (live & self._distinct & plausible).nonzero()[0], usual_mains_uv)
 
         railed = at_limits > 0.25
         if railed.any():
@@ -147,12 +169,29 @@ class QualityDetector(Detector):
         flat = constant | (rms_uv < (_FLAT_UV if typical_uv > _PLAUSIBLE_UV[0] else 0.01 * typical_uv))
         # A seizure has a field, so the next largest channels rise with it. A loose electrode is alone, or nearly.
         loose = rms_uv > max(_LOOSE_UV, 6 * sorted(rms_uv.tolist())[-min(3, len(rms_uv))])
-        for row in loose.nonzero()[0]:
-            echoes = np.abs(np.delete(data, row, axis=0) @ data[row]) / (data[row] @ data[row])
-            loose[row] = not (echoes > _FIELD_SHARE).any()
+        suspects = loose.nonzero()[0].tolist()
+        if suspects or self._glides:
+            self._glides = {row: self._glides.get(row) or Glide() for row in suspects}
+            self._evolved.intersection_update(suspects)
+            loose[suspects] = [not self._is_cerebral(data, row) for row in suspects]
         loose |= mains_uv > _DETACHED_MAINS_UV
-        mains = mains_uv > max(_MAINS_UV, 5 * _middle(mains_uv[live]))
+        mains = mains_uv > max(_MAINS_UV, 5 * usual_mains_uv)
         return np.array([missing, railed, flat, loose, mains, self._bridged(data, live & ~flat & ~railed)])
+
+    def _is_cerebral(self, data: Floats, row: int) -> bool:
+        """Whether a channel that dwarfs the others has a field, or a rhythm that evolves."""
+        echoes = np.delete(data, row, axis=0) @ data[row] / (data[row] @ data[row])
+        hz, share = strongest_rhythm(data[row], self._rate_hz)
+        if share < _RHYTHM_SHARE or not _RHYTHM_HZ[0] <= hz <= _RHYTHM_HZ[1]:
+            self._glides[row].clear()
+            self._evolved.discard(row)
+            return bool((np.abs(echoes) > _FIELD_SHARE).any())
+        self._glides[row].add(hz)
+        if self._glides[row].has_moved(_EVOLVED_HZ, 3):
+            self._evolved.add(row)
+        # An average reference echoes a loose electrode in every channel alike, which is no field.
+        has_faint_field = len(echoes) > 1 and (echoes - np.median(echoes) > _FAINT_FIELD_SHARE).any()
+        return bool(row in self._evolved or has_faint_field or (np.abs(echoes) > _FIELD_SHARE).any())
 
     def _without_drift_and_mains(self, data: Floats) -> tuple[Floats, Floats]:
         samples = data.shape[1]

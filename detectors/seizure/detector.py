@@ -103,8 +103,9 @@ class SeizureDetector(Detector):
     def state(self) -> dict[str, Any]:
         return self._watcher.state()
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._watcher.restore(state)
+    def restore(self, state: dict[str, Any], saved: Sequence[str] = ()) -> None:
+        """`saved` are the labels of the state's channels, if they were others."""
+        self._watcher.restore(state, saved)
 
     def _paroxysm(self, measurement: Measurement) -> list[Event]:
         """One event for each run of flagged epochs."""

@@ -14,6 +14,7 @@ from scipy import fft
 
 from ...algorithms import Flags, Floats, kernel, step
 from ...algorithms.artefacts import EyeField
+from ..glide import Glide
 from ..scalp import Scalp
 from .levels import ALPHA, BANDS, DELTA, FAST, FROM_KNOTS, HZ, MUSCLE, THETA, Spectra, Spectrometer
 from .rhythms import PURITY, RHYTHM, Rhythms
@@ -22,6 +23,9 @@ _MEMORY = 6
 # The history of each band's level, over the baseline's median and over its ninth decile.
 _RISES, _EXCESSES = 0, 1
 _FIELD_SHARE = 0.05
+# A large rhythm that evolves needs less of a field, and none once it has moved far. Its power is that of a 100 µV sine.
+_LARGE_POWER, _FAINT_FIELD_SHARE, _GLIDE_STEPS = 4000.0, 0.008, 5
+_SLOWEST_BIN = 4  # 2 Hz. Slower swings are a loose electrode's own.
 _JOLT_UV = 200.0
 _FADED = 1.2
 _MUSCLE_RMS_PER_BIN = 3.2
@@ -33,6 +37,7 @@ class Evidence:
 
     `rise` is each channel's at the rhythm's frequency. `purity` is how narrow the rhythm has been for some
     seconds, whatever the baseline, and `novelty` how narrow and new. `muscle_rise` is that of three channels in four.
+    `evolves_alone` marks a large rhythm with little or no field that speeds up or slows down, as no electrode does.
     """
 
     features: dict[str, float]
@@ -46,6 +51,7 @@ class Evidence:
     asymmetry: float
     muscle_rise: float
     muscle_uv: float
+    evolves_alone: bool = False
 
 
 @step
@@ -113,6 +119,7 @@ class EvidenceMeter:
         self._epochs: deque[Spectra] = deque(maxlen=3)
         self._kurtoses: deque[float] = deque(maxlen=3)
         self._jolt = 0.0
+        self._glide, self._gliding_row = Glide(), -1
 
     def levels(self, clean: Floats, conditioned: Floats, rows: list[int]) -> Floats:
         """Channels × LEVELS, NaN where unreadable. This is what the baseline keeps."""
@@ -131,7 +138,8 @@ class EvidenceMeter:
         rhythm, novelty, purity, slow_activity = rhythms.paths.max(axis=1).tolist()
 
         is_new = rhythm >= min(0.5, purity)
-        peak = rhythms.fundamental(RHYTHM if is_new else PURITY, epoch.power)
+        lone_peak = self._lone_evolving_peak()
+        peak = lone_peak or rhythms.fundamental(RHYTHM if is_new else PURITY, epoch.power)
         power = sum(each.power[:, peak] for each in self._epochs) * (readable / len(self._epochs)) + 1e-30
         if is_new:
             rise = (np.log(power) - usual[:, peak]) * known
@@ -163,11 +171,31 @@ class EvidenceMeter:
             novelty,
             is_fading=self._is_fading(),
             has_field=_has_field(power, neighbours, power[strongest]),
+            evolves_alone=lone_peak is not None,
             is_benign=self._is_benign(peak, strongest, asymmetry),
             asymmetry=asymmetry,
             muscle_rise=muscle_rises[len(muscle_rises) // 4],
             muscle_uv=math.exp(median(epoch.levels[:, MUSCLE][readable].tolist()) / 2) * _MUSCLE_RMS_PER_BIN,
         )
+
+    def _lone_evolving_peak(self) -> int | None:
+        """The loudest rhythm's bin, if it is large and narrow, has next to no field, and has moved in frequency."""
+        power, neighbours = self._epochs[-1].power, self._scalp.neighbours
+        row, peak = divmod(int(power[:, _SLOWEST_BIN:].argmax()), power.shape[1] - _SLOWEST_BIN)
+        peak += _SLOWEST_BIN
+        top = float(power[row, peak])
+        is_rhythm = top > _LARGE_POWER and power[row, peak - 2 : peak + 3].sum() > 0.6 * power[row].sum()
+        if not is_rhythm or row != self._gliding_row:
+            self._glide.clear()
+        self._gliding_row = row
+        if not is_rhythm:
+            return None
+        self._glide.add(float(HZ[peak]))
+        field = power[:, peak].copy()
+        if _has_field(field, neighbours, top):
+            return None
+        has_faint_field = _has_field(field, neighbours, top * _FAINT_FIELD_SHARE / _FIELD_SHARE)
+        return peak if self._glide.has_moved(0.5 if has_faint_field else 1.0, _GLIDE_STEPS) else None
 
     def _spread(self, readable: Flags) -> float:
         """The rise from 3.5 to 25 Hz that half of the channels share."""

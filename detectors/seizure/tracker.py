@@ -96,6 +96,7 @@ class SeizureTracker:
             measurement.is_young and evidence.frequency_hz < 7
         )
         is_plain = evidence.purity > _PLAIN_PURITY and is_new and evidence.has_field and not evidence.is_benign
+        is_plain |= evidence.evolves_alone
         is_tense = evidence.muscle_rise > _CONVULSION_RISE or (
             measurement.is_young and evidence.muscle_uv > 4 * _CONVULSION_UV
         )
@@ -132,10 +133,11 @@ class SeizureTracker:
         """Which of the three ways to an alert is open now, if any."""
         if sum(step.is_convulsive for step in self._last(_CONVULSION_STEPS)) == _CONVULSION_STEPS:
             return "convulsion"
+        evidence = self._steps[-1].measurement.evidence
         benign = sum(step.measurement.evidence.is_benign for step in self._last(4)) >= 3
         is_candidate = any(step.measurement.sums.is_paroxysm for step in self._last(_CANDIDATE_STEPS))
-        has_field = any(step.measurement.evidence.has_field for step in self._last(3))
-        goes_on = not self._steps[-1].measurement.evidence.is_fading
+        has_field = any(step.measurement.evidence.has_field for step in self._last(3)) or evidence.evolves_alone
+        goes_on = not evidence.is_fading
         if is_candidate and has_field and goes_on and self.score >= self._threshold + _BENIGN_MARGIN * benign:
             return "evidence"
         return "rhythm" if sum(step.is_plain for step in self._last(_PLAIN_STEPS)) == _PLAIN_STEPS else ""

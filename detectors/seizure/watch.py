@@ -12,7 +12,7 @@ import numpy as np
 from river import drift
 
 from ...algorithms import Floats
-from ..baseline import Baseline
+from ..baseline import Baseline, by_label
 from ..paroxysm import AbsoluteSumDetector, Sums
 from ..settings import DetectionSettings
 from .evidence import Evidence, EvidenceMeter
@@ -45,6 +45,7 @@ class EpochWatcher:
     """Holds the patient's baseline, which follows sleep and waking and takes in nothing of a seizure."""
 
     def __init__(self, labels: Sequence[str], rate_hz: float, settings: DetectionSettings) -> None:
+        self._labels = list(labels)
         self._absolute_sum = AbsoluteSumDetector(labels, rate_hz, settings)
         self._levels = Baseline((len(labels), LEVELS), (0.5, 0.9))
         self._drifts = [drift.ADWIN(clock=4), drift.ADWIN(clock=4)]
@@ -104,6 +105,14 @@ class EpochWatcher:
     def state(self) -> dict[str, Any]:
         return {"levels": self._levels.state(), "absolute_sums": self._absolute_sum.background.state()}
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._levels.restore(state["levels"])
-        self._absolute_sum.background.restore(state["absolute_sums"])
+    def restore(self, state: dict[str, Any], saved: Sequence[str] = ()) -> None:
+        """`saved` are the state's channels, if they were others. A new channel learns its baseline from now on."""
+        for baseline, key, axis in ((self._levels, "levels", 0), (self._absolute_sum.background, "absolute_sums", 1)):
+            epochs = state[key]["epochs"]
+            baseline.restore(
+                {
+                    "epochs": [by_label(each, saved, self._labels, axis, math.nan) for each in epochs]
+                    if saved
+                    else epochs
+                }
+            )

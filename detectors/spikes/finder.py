@@ -8,6 +8,7 @@ import numpy as np
 
 from ...algorithms import Floats, InputError
 from ...events import Event, Spike
+from ..baseline import by_label
 from ..protocol import Detector, Second
 from ..scalp import Scalp
 from .clusters import Cluster, SpikeClusters
@@ -102,6 +103,12 @@ class SpikeDetector(Detector):
     def state(self) -> dict[str, Any]:
         """The clusters. The background is learned anew in seconds."""
         return {"version": _VERSION, "labels": self._labels.copy()} | self._clusters.state()
+
+    def carry_over(self, state: dict[str, Any]) -> None:
+        """Restore a state of other channels. A map is zero where nothing is known, as for a bad electrode."""
+        maps_uv = [by_label(each["map_uv"], state["labels"], self._labels, 0, 0.0) for each in state["clusters"]]
+        clusters = [each | {"map_uv": map_uv} for each, map_uv in zip(state["clusters"], maps_uv, strict=True)]
+        self.restore(state | {"labels": self._labels, "clusters": [each for each in clusters if each["map_uv"].any()]})
 
     def restore(self, state: dict[str, Any]) -> None:
         """A state that does not fit raises InputError and changes nothing."""

@@ -96,12 +96,15 @@ class EngineThread:
         chain = Chain(layout, self._settings, self._stages, fitter=fitter, learner=self._learner, is_live=True)
         if self._learned.get("eeg_labels") == layout.eeg_labels:
             self._restore("baseline", chain.restore)
+        else:  # Without a baseline, a seizure that goes on would be taken for this patient's usual EEG.
+            self._restore("baseline", lambda state: chain.carry_over(state, list(self._learned["eeg_labels"])))
         chain.carry_on(self._standing)
         return chain
 
     def _process(self, chunk: Chunk, layout: Layout) -> None:
         if self.chain is not None and self.chain.layout != layout:
             self._run(Chain.flush)
+            self._save()
             self.chain = None
         self.chain = self.chain or self._build(layout)
         self._run(lambda chain: chain.process(chunk))

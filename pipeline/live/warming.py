@@ -13,7 +13,7 @@ from numba.core import event
 
 from ...algorithms import Floats
 from ...algorithms.artefacts import EyeField
-from ...detectors import Second
+from ...detectors import RawSecond, Second
 from ...detectors.quality import QualityDetector
 from ...detectors.seizure import SeizureDetector
 from ...detectors.spikes import SpikeDetector
@@ -33,6 +33,9 @@ def warm_up(settings: Settings) -> None:
         # The cleaner alone comes first, which gives the helper time for the detectors.
         Cleaner(_LABELS, _RATE_HZ, settings.cleaning).process(Chunk(eeg[:, : 7 * _RATE_HZ]))
         Chain(Layout(tuple(map(Channel, _LABELS)), float(_RATE_HZ)), settings).process(Chunk(eeg))
+        few = QualityDetector(())  # One or two channels are judged by a kernel of their own.
+        few.reset(_LABELS[:2], _RATE_HZ)
+        few.process(RawSecond(eeg[:2, :_RATE_HZ], 1.0, 1.0))
 
 
 def _eeg() -> Floats:

@@ -123,6 +123,11 @@ class Cleaner:
         return self._denoiser.failure
 
     @property
+    def stages_off(self) -> dict[str, str]:
+        """The artefacts that stay in with these electrodes and settings, and why."""
+        return self._denoiser.stages_off
+
+    @property
     def removed_energy(self) -> Counter[str]:
         """Since the start, in µV² × samples, by cause."""
         return self._denoiser.removed

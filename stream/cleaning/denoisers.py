@@ -28,6 +28,11 @@ from .protocol import Block, Denoiser
 _PROTECTED_HZ = (20.0, 35.0)
 _HALF_BLOCK_S = 4.0
 _FLAT_UV = 1e-6
+_NO_EYE_FIELD = (
+    "Blinks and eye movements stay in. To tell them from seizures takes 8 good channels with 10-20 names, "
+    "one beside the eyes and one on the upper forehead, such as F3."
+)
+_NO_MUSCLE_BAND = "Muscle activity stays in, since the sampling rate is too low to measure it."
 # Less than this counts as zero, or its square would be a subnormal number, which is slow.
 _NOTHING_UV = 1e-12
 _Method = Callable[[Floats, float, list[str]], Denoised]
@@ -93,10 +98,11 @@ class RunningDenoiser(Denoiser):
     """Keeps the recent signal, and sums overlapping estimates of what to remove. By itself it removes nothing.
 
     `removed` sums the energy taken out, in µV² × samples, by cause. `failure` is why the last step did nothing.
+    `stages_off` says why a kind of artefact is not removed at all.
     """
 
-    def __init__(self, low_delay: bool = False) -> None:
-        self._low_delay = low_delay
+    def __init__(self, low_delay: bool = False, stages_off: dict[str, str] | None = None) -> None:
+        self._low_delay, self.stages_off = low_delay, stages_off or {}
 
     def reset(self, labels: Sequence[str], rate_hz: float) -> None:
         self._labels, self._framing = list(labels), (framing := Framing(rate_hz, self._low_delay))
@@ -176,7 +182,7 @@ class FrameDenoiser(RunningDenoiser):
 
     def _prepare(self) -> tuple[int, int]:
         labels, framing = self._labels, self._framing
-        self._muscle, self._eyes = MuscleFilter(len(labels), framing), EyeFilter(EyeField(labels), framing)
+        self._build_filters(labels)
         protection = np.interp(framing.hz, _PROTECTED_HZ, (1.0, 0.0))
         self._protection = np.repeat(protection[protection > 0], 2).astype(np.float32)
         self._energy_scale = float(2 * framing.hop / (framing.size * (framing.window @ framing.window)))
@@ -188,8 +194,13 @@ class FrameDenoiser(RunningDenoiser):
         super()._choose(rows)
         self._components = None
         if rows:
-            self._muscle = MuscleFilter(len(rows), self._framing)
-            self._eyes = EyeFilter(EyeField([self._labels[row] for row in rows]), self._framing)
+            self._build_filters([self._labels[row] for row in rows])
+
+    def _build_filters(self, labels: list[str]) -> None:
+        field = EyeField(labels)
+        self._muscle, self._eyes = MuscleFilter(len(labels), self._framing), EyeFilter(field, self._framing)
+        self.stages_off = {} if field.usable and field.sees_forehead else {"eye": _NO_EYE_FIELD}
+        self.stages_off |= {} if self._muscle.usable else {"muscle": _NO_MUSCLE_BAND}
 
     def _work(self, components: Components) -> None:
         recent = self._without_pops()
@@ -232,8 +243,9 @@ class SegmentDenoiser(RunningDenoiser):
     """A denoiser of whole segments, run on blocks of 8 s that overlap by half and are cross-faded. Pops go first."""
 
     def __init__(self, name: str) -> None:
-        super().__init__()
         self._denoise, self._cause = _OF_SEGMENTS[name]
+        other = "eye" if self._cause == "muscle" else "muscle"
+        super().__init__(stages_off={other: f"The denoiser {name} removes no {other} activity."})
 
     def _prepare(self) -> tuple[int, int]:
         hops = self._framing.hops(_HALF_BLOCK_S)
@@ -278,4 +290,6 @@ class SegmentDenoiser(RunningDenoiser):
 def built_in_denoiser(settings: CleaningSettings) -> RunningDenoiser:
     if settings.denoiser in _OF_SEGMENTS:
         return SegmentDenoiser(settings.denoiser)
-    return (RunningDenoiser if settings.denoiser == "none" else FrameDenoiser)(settings.delay == "low")
+    if settings.denoiser == "none":
+        return RunningDenoiser(settings.delay == "low", dict.fromkeys(("pop", "muscle", "eye"), "No denoiser is set."))
+    return FrameDenoiser(settings.delay == "low")

@@ -8,11 +8,11 @@ import threading
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
-import numpy as np
 import psutil
 
 from ictara.sinks.mqtt.broker import free_port
 from support.cluster import kill_family
+from support.eeg import patient
 from support.live import RATE_HZ, Amplifier, journal, wait_for
 
 
@@ -28,14 +28,14 @@ def fetch(url, body=None, **headers):
 
 @contextlib.contextmanager
 def amplifiers(names):
-    done, noise = threading.Event(), np.random.default_rng(0).normal(0, 15, (19, 60 * RATE_HZ)).astype(np.float32)
+    done, eeg = threading.Event(), patient(onset_s=None)
 
     def play(amplifier):
         while not done.is_set() and not amplifier.outlet.wait_for_consumers(0.1):
             pass
         second = 0
         while not done.is_set():
-            amplifier.send(noise[:, second * RATE_HZ : (second + 1) * RATE_HZ])
+            amplifier.send(eeg[:, second * RATE_HZ : (second + 1) * RATE_HZ])
             second = (second + 1) % 60
 
     threads = [threading.Thread(target=play, args=(Amplifier(f"{name}-amp"),), daemon=True) for name in names]

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ...events import Finding, Ledger, SeizureFinding, length_s
+from ...events import Finding, Ledger, SeizureFinding, length_s, verdict_of
 from ...sinks import clock_text
 from ..figures import PAGE_S, Course, EegPages, Trends, electrode_head, escaped, scalp_map, trend_figure, waveform
 
@@ -98,6 +98,9 @@ class _Report:
         self.title = escaped(f"EEG report: {subject}" if subject else "EEG report")
         self._events = self._ledger.findings("seizure", "marker", "note")
         self._labels: list[str] = self._facts.get("eeg_labels", [])
+        watched_s = course.duration_s - length_s(course.unmonitored)
+        self._is_inconclusive = verdict_of(len(course.seizures), watched_s, course.duration_s) == "inconclusive"
+        self._none = "Not known: too little was monitored." if self._is_inconclusive else "None."
 
     def overview(self) -> Iterator[str]:
         course, facts, seizures = self._course, self._facts, self._course.seizures
@@ -121,11 +124,15 @@ class _Report:
         reviews = [each.review for each in self._ledger.findings("seizure")]
         reviewed = ", ".join(f"{reviews.count(name)} {name}" for name in sorted(set(reviews), reverse=True))
         share = "" if seizing_share is None else f"{seizing_share:.1%} of the time monitored"
+        if self._is_inconclusive:
+            seen = f"Only {_length(watched_s)} of {_length(course.duration_s)} were" if watched_s else "Nothing was"
+            yield f'<p class="notice"><b>Inconclusive.</b> {seen} monitored, so seizures may have been missed.</p>'
+        count, seizing = ("Not known",) * 2 if self._is_inconclusive else (len(seizures), _length(seizing_s))
         tiles = [
             ("Monitored", _length(watched_s), f"of {_length(course.duration_s)}"),
             ("Not monitored", _length(blind_s), f"in {len(course.unmonitored)} spans" * (len(course.unmonitored) > 1)),
-            ("Seizures", len(seizures), reviewed),
-            ("Time in seizures", _length(seizing_s), share),
+            ("Seizures", count, reviewed),
+            ("Time in seizures", seizing, share * (not self._is_inconclusive)),
             ("Spikes", self._ledger.counts["spike"], "unreviewed"),
         ]
         yield f'<div class="tiles">{"".join(f"<p>{a}<b>{b}</b><small>{c}</small></p>" for a, b, c in tiles)}</div>'
@@ -152,7 +159,7 @@ class _Report:
             for number, each in enumerate(self._events, 1)
         ]
         headings = ("", "Onset", "Seen for", "What", "Largest at onset", "Review")
-        yield _table(headings, rows, self._ledger.left_out["marker"]) if rows else "<p>None.</p>"
+        yield _table(headings, rows, self._ledger.left_out["marker"]) if rows else f"<p>{self._none}</p>"
         yield "</section>"
         ranked = sorted(self._events, key=lambda each: (each.kind != "seizure", each.review == "rejected"))
         ranks = {each.id: rank for rank, each in enumerate(ranked)}
@@ -185,7 +192,7 @@ class _Report:
         yield f"<section><h2>Spike clusters {_badge('unreviewed' * bool(clusters))}</h2>"
         is_off = self._facts.get("settings", {}).get("detection", {}).get("spikes") is False
         if not clusters:
-            without = "None." if "spike_clusters" in self._facts else "Not known."
+            without = self._none if "spike_clusters" in self._facts else "Not known."
             yield f"<p>{'Spikes were not looked for.' if is_off else without}</p>"
         for each in clusters:
             about = f"{each['count']} spikes, {each['per_minute']:.1f} a minute"
@@ -232,6 +239,7 @@ class _Report:
         removed = ", ".join(f"{cause} {size:g} µV" for cause, size in self._facts.get("removed_uv", {}).items())
         removed = removed or ("nothing" if "removed_uv" in self._facts else "not known")
         rows = [("Denoiser", self._facts["denoiser"])] if "denoiser" in self._facts else []
+        rows += [(f"The {name} stage is off", why) for name, why in self._facts.get("stages_off", {}).items()]
         rows += [("Removed (RMS)", removed), ("EEG channels", ", ".join(self._labels))]
         for name, table in self._facts.get("settings", {}).items():
             if isinstance(table, dict) and name != "page":
