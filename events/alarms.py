@@ -111,8 +111,9 @@ class Alarms:
     def end_pause(self, now_s: float) -> list[Event]:
         return [] if self.ledger.paused_until_s is None else [self._announce(PauseEnded(now_s, now_s))]
 
-    def skip_ids(self, count: int) -> None:
-        self._count += count
+    def count_from(self, number: int) -> None:
+        """Ids up to this one have been given out, whether or not the history holds them."""
+        self._count = max(self._count, number)
 
     def close_seizures(self, now_s: float, seizures: Iterable[SeizureFinding] | None = None) -> list[Event]:
         """End these seizures, or else all open ones, where they were last seen: no detector is left to do it."""

@@ -1,6 +1,7 @@
 from .fan_out import STAGE_FAULTS as STAGE_FAULTS, Sinks as Sinks, fault_text as fault_text, stage_names as stage_names
 from .journal import (
     JOURNAL_NAME as JOURNAL_NAME,
+    LAST_ID as LAST_ID,
     Journal as Journal,
     read_journal as read_journal,
     write_summary as write_summary,
@@ -14,6 +15,7 @@ from .settings import (
 )
 from .sink import InlineSink as InlineSink, Sink as Sink
 from .state_files import (
+    Mark as Mark,
     read_state as read_state,
     read_typed as read_typed,
     replace_file as replace_file,

@@ -10,25 +10,24 @@ from typing import Any
 
 from ..algorithms import InputError
 from ..events import MESSAGE_VERSION, Event, encoded
-from .state_files import replace_file
+from .state_files import Mark, replace_file
 
-JOURNAL_NAME = "events.jsonl"
+JOURNAL_NAME, LAST_ID = "events.jsonl", "last-id"
 _log = logging.getLogger(__name__)
 
 
 class Journal:
     """Appends. What could not be written is kept, and goes first at the next try.
 
-    `was_left_behind` means that the last process ended with events that were sent but never written.
+    A `durable` one syncs each write, and first notes the last id in a mark, so that no id serves twice even if the
+    journal loses its end.
     """
 
     def __init__(self, folder: Path, *, durable: bool = True) -> None:
         self.path, self._durable = folder / JOURNAL_NAME, durable
-        self._unwritten, self._behind_mark = b"", folder / ".journal-behind"
-        self.was_left_behind = self._behind_mark.exists()
-        with self.path.open("ab+") as file:
-            if file.seek(0, os.SEEK_END) and file.seek(-1, os.SEEK_END) >= 0 and file.read(1) != b"\n":
-                file.write(b"\n")  # A crash tore the last line; it must not spoil the next.
+        self._unwritten, self._unmarked_id, self._is_begun = b"", "", False
+        if not durable:
+            self.path.touch()
 
     @property
     def is_behind(self) -> bool:
@@ -36,18 +35,20 @@ class Journal:
 
     def append(self, events: list[Event]) -> None:
         self._unwritten += "".join(encoded(event.to_dict()) + "\n" for event in events).encode()
-        if not self._unwritten:
-            return
-        try:
+        self._unmarked_id = events[-1].id if events and self._durable else self._unmarked_id
+        if self._unwritten:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            if self._unmarked_id:
+                with contextlib.suppress(OSError):
+                    Mark(self.path.parent, LAST_ID).set(self._unmarked_id)
+                    self._unmarked_id = ""
             self._write_waiting()
-        except OSError:
-            with contextlib.suppress(OSError):
-                self._behind_mark.touch()  # An empty file fits on a full disk.
-            raise
-        self._behind_mark.unlink(missing_ok=True)
 
     def _write_waiting(self) -> None:
-        with self.path.open("ab", buffering=0) as file:
+        with self.path.open("ab+", buffering=0) as file:
+            if not self._is_begun and file.seek(0, os.SEEK_END) and file.seek(-1, os.SEEK_END) >= 0:
+                self._unwritten = b"\n" * (file.read(1) != b"\n") + self._unwritten  # A torn line spoils no other.
+            self._is_begun = True
             while self._unwritten:
                 self._unwritten = self._unwritten[file.write(self._unwritten) :]
             if self._durable:

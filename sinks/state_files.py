@@ -1,5 +1,6 @@
 """Small files: those that users write, and the versioned JSON that Ictara keeps."""
 
+import contextlib
 import json
 import logging
 import os
@@ -17,6 +18,7 @@ _LARGEST_TYPED_BYTES = 1_000_000
 def replace_file(path: Path, text: str) -> None:
     """Write a small file so that a crash leaves either the old one or the new, whole."""
     scratch = path.with_name(f".{path.name}.new")
+    path.parent.mkdir(parents=True, exist_ok=True)
     with scratch.open("w", encoding="utf-8", newline="") as file:
         file.write(text)
         file.flush()
@@ -64,5 +66,42 @@ def read_state(path: Path, version: int) -> dict[str, Any] | None:
 def set_aside(path: Path) -> None:
     names = (path.with_name(f"{path.name}.damaged-{number}") for number in range(1, 10_000))
     target = next(name for name in names if not name.exists())
-    path.rename(target)
+    with contextlib.suppress(OSError):  # It is then replaced at the next save, and was of no use anyway.
+        path.rename(target)
     _log.warning("%s is damaged. It is kept as %s, and Ictara carries on without it.", path, target.name)
+
+
+class Mark:
+    """One short fact, kept in the name of an empty file: it fits on a full disk, and cannot be cut short."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._prefix = folder, f".{name}."
+
+    def get(self) -> str:
+        """Empty if there is none."""
+        return max((path.name.removeprefix(self._prefix) for path in self._paths()), key=_natural, default="")
+
+    def set(self, value: str) -> None:
+        earlier, target = self._paths(), self._folder / f"{self._prefix}{value}"
+        try:
+            target.touch()
+        except OSError:
+            if not earlier:
+                raise
+            earlier.pop().rename(target)  # This needs no new entry in the file system's table.
+        with contextlib.suppress(OSError):
+            for path in earlier:
+                if path != target:
+                    path.unlink()
+
+    def clear(self) -> None:
+        for path in self._paths():
+            path.unlink()
+
+    def _paths(self) -> list[Path]:
+        return list(self._folder.glob(f"{self._prefix}*"))
+
+
+def _natural(value: str) -> tuple[int, str]:
+    """A crash can leave two. Of two ids of one admission, this puts the later last."""
+    return len(value), value

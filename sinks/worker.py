@@ -27,10 +27,17 @@ class Worker:
     """Runs jobs in order. Past `limit` the oldest are dropped and counted, except those of no weight."""
 
     def __init__(
-        self, name: str, limit: float, clock: Callable[[], float] = time.monotonic, *, rest_s: float = 0.0
+        self,
+        name: str,
+        limit: float,
+        clock: Callable[[], float] = time.monotonic,
+        *,
+        rest_s: float = 0.0,
+        stuck_s: float = _STUCK_S,
     ) -> None:
         """With `rest_s`, it sleeps that long once idle, so that many small jobs cost one wake-up."""
         self.name, self.limit, self._clock, self._rest_s = name, limit, clock, rest_s
+        self._stuck_s = stuck_s
         self._jobs: deque[_Job] = deque()
         self._changed = threading.Condition()
         self._running: _Job | None = None
@@ -50,7 +57,7 @@ class Worker:
     def problem(self) -> str:
         if self._clock() - self._failed_s < _LINGER_S:
             return self._failure
-        return "it is stuck or too slow" if self.lag_s > _STUCK_S else ""
+        return "it is stuck or too slow" if self.lag_s > self._stuck_s else ""
 
     def submit(self, work: Callable[[], object], weight: float = 0.0) -> None:
         with self._changed:

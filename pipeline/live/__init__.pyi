@@ -1,4 +1,5 @@
-from .admission_folder import default_folder as default_folder
+from .admission_record import RECORD_VERSION as RECORD_VERSION
 from .bed import Bed as Bed
+from .claim import default_folder as default_folder
 from .monitoring import LiveBed as LiveBed, monitor as monitor
 from .warming import warm_up as warm_up

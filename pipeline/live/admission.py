@@ -18,13 +18,14 @@ from ..logbook import Logbook
 from ..settings import Settings
 from ..stages import Stages
 from ..standing import Standing
-from .admission_folder import AdmissionFolder, AdmissionRecord
+from .admission_folder import AdmissionFolder
+from .admission_record import NOTICES, AdmissionRecord
 from .engine_thread import EngineThread
 from .journal_queue import JournalQueue
 
 _SUMMARY_EVERY_S = 60.0
 _SHORTEST_GAP_S = 0.5
-_IDS_SKIPPED = 1_000_000
+_SEGMENT_PATIENCE_S = 120.0
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,13 @@ class Admission:
         )
         self.alarms, self.ledger = self.logbook.alarms, self.logbook.ledger
         self.journal = JournalQueue(folder.path, send)
-        if self.journal.was_left_behind:  # Their ids are unknown, and must not be given again.
-            self.alarms.skip_ids(_IDS_SKIPPED)
+        self.alarms.count_from(record.announced)
         self.ledger.command_ids.update(record.commands)
         self.recording = RecordingSink(folder.path, settings.recording.rotate_s) if records else InlineSink()
         sinks.add(self.recording, first=True)
-        self.files = Worker("saving of results", 10)
+        self.files, self._is_saved = Worker("saving of results", 10), False
+        # Denoising a long seizure takes a while, and must hold up no other file.
+        self.segments = Worker("saving of seizures", 0, stuck_s=_SEGMENT_PATIENCE_S)
         # After a crash the journal may be up to a second ahead of the record.
         alerts_s = [each.alert_s or 0 for each in self.ledger.open_seizures]
         self.alarms.watched_s = record.watched_s = max([record.watched_s, *alerts_s])
@@ -127,6 +129,9 @@ class Admission:
         is_news = seizure is not None and seizure.review != f"{command.name}ed"
         self.logbook.record(self.alarms.obey(command, self.now_s))
         self.record.remember(command.id)
+        for name in NOTICES:
+            if (standing := self.ledger.conditions.get(name)) and standing.acknowledged:
+                self.record.notices.pop(name, None)
         alert, learns = seizure.alert if seizure else None, self._settings.detection.learn
         if command.name in ("confirm", "reject") and is_news and learns and isinstance(alert, SeizureAlert):
             self.engine.teach(lesson_in(alert, command.name == "confirm"), command.name == "confirm")
@@ -143,7 +148,8 @@ class Admission:
     def save(self) -> None:
         """Note how far we have got, for a restart; and now and then bring the summary up to date."""
         self.record.position_s, self.record.saved_unix_s = self.now_s, self._clocks.unix()
-        self.files.submit(partial(self._folder.save, self.record.text()), 1)
+        self.record.announced = self.ledger.last.number if self.ledger.last else self.record.announced
+        self.files.submit(partial(self._save_record, self.record.text()), 1)
         self.journal.retry()
         if self._clocks.steady() - self._summarised_s > _SUMMARY_EVERY_S:
             self._summarise()
@@ -165,10 +171,15 @@ class Admission:
         self.save()
         self._summarise()
         await asyncio.to_thread(self.files.close, 30)
+        await asyncio.to_thread(self.segments.close, _SEGMENT_PATIENCE_S)
 
     def facts(self) -> dict[str, Any]:
         chain = self.engine.chain
         return {"bed": self._settings.bed, "admission": self.record.id} | (chain.facts() if chain else {})
+
+    def _save_record(self, text: str) -> None:
+        (self._folder.save if self._is_saved else self._folder.save_first)(text)
+        self._is_saved = True
 
     def _summarise(self) -> None:
         self._summarised_s = self._clocks.steady()
@@ -184,7 +195,7 @@ class Admission:
             self.processed_s, self.record.watched_s = self._clocks.steady(), progress.decided_s
         for alarm_id, segment in self.logbook.take(progress, layout.rate_hz).items():
             about = alarm_id, segment, layout.eeg_labels, self.record.origin
-            self.files.submit(partial(save_segment, self._folder.path, *about))
+            self.segments.submit(partial(save_segment, self._folder.path, *about))
 
     def _on_learned(self, state: dict[str, Any]) -> None:
         self.files.submit(partial(self._folder.save_learned, state))

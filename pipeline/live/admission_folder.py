@@ -1,186 +1,199 @@
-"""One patient's admission at a bed: its folder, and what is kept so that a restart can carry on.
+"""A bed's folder: which admission it holds, and ending one, all or nothing.
 
-The folder holds the present admission. An ended one moves, whole, to `ended/<id>/` inside it.
+The folder holds the present admission. An ended one moves, whole, to `ended/<id>/` inside it. While that cannot be
+done, the present one lives in `next/`, so that two patients' files never mix.
 """
 
 import contextlib
-import hashlib
+import itertools
 import json
-import os
-import secrets
 import time
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import filelock
-import platformdirs
-
 from ...algorithms import InputError
-from ...events import AdmissionEnded, Event, MonitoringStopped
-from ...sinks import JOURNAL_NAME, Journal, Sinks, read_journal, read_state, replace_file, set_aside, write_summary
+from ...events import AdmissionEnded, Event, Ledger, MonitoringStopped, gap
+from ...sinks import JOURNAL_NAME, LAST_ID, Journal, Mark, Sinks, read_journal, read_state, replace_file, write_summary
 from ...sinks.recorder import RECORDED, SEGMENT_FOLDER
-from ..folder_lock import claim_folder
 from ..logbook import Logbook
 from ..settings import Settings
+from .admission_record import BACKUP_NAME, RECORD_NAME, AdmissionRecord, read_record, recovered_record
 
-_VERSION = 1
-_RECORD, _LEARNED, _ENDED = "admission.json", "learned.json", "ended"
+_LEARNED_VERSION = 1
+_LEARNED, _ENDED, _NEXT = "learned.json", "ended", "next"
+# In the order of moving. What tells whose files these are goes last.
 _OWN_FILES = (
     *(f"{name}{rest}" for name in RECORDED for rest in ("-[0-9]*.[eb]df", ".index.jsonl")),
-    *(JOURNAL_NAME, "events.tsv", "summary.json", "report.html", SEGMENT_FOLDER, _LEARNED, "*.damaged-*"),
+    *("events.tsv", "summary.json", "report.html", SEGMENT_FOLDER, _LEARNED, "*.damaged-*", ".journal-behind"),
+    *(JOURNAL_NAME, f".{LAST_ID}.*", BACKUP_NAME, RECORD_NAME),
 )
-_REMEMBERED_COMMANDS = 500
-
-
-def default_folder(bed: str) -> Path:
-    return platformdirs.user_state_path("ictara") / "beds" / bed
-
-
-@contextlib.contextmanager
-def claim(bed: str, folder: Path) -> Iterator[None]:
-    """Hold the bed's name on this machine, and the folder. The system frees both if the process dies."""
-    try:
-        os.fsencode(folder)
-    except UnicodeEncodeError:
-        raise InputError(f"This locale has no letters for the folder {folder}. Set PYTHONUTF8=1.") from None
-    locks = platformdirs.user_state_path("ictara") / "locks"
-    try:
-        locks.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(locks / hashlib.sha256(bed.encode()).hexdigest()[:32], blocking=False).acquire()
-    except filelock.Timeout:
-        raise InputError(f"Another process already runs the bed {bed!r}. Stop it, or choose another --bed.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write to {locks}: {error.strerror}. Set XDG_STATE_HOME to another folder.") from None
-    with lock, claim_folder(folder, "--out"):
-        yield
-
-
-@dataclass
-class AdmissionRecord:
-    """Recording time `position_s` had been reached at `saved_unix_s`, and `watched_s` had been through the engine.
-
-    `origin_unix_s` is when the first sample came. `sent` has, for this admission and for ended ones with events
-    still to send, how many of them the broker has taken.
-    """
-
-    bed: str
-    id: str = field(default_factory=lambda: f"{datetime.now(UTC):%Y%m%dT%H%M%S}{secrets.token_hex(2)}")
-    origin_unix_s: float | None = None
-    position_s: float = 0.0
-    watched_s: float = 0.0
-    saved_unix_s: float = 0.0
-    is_occupied: bool = True
-    has_ended: bool = False
-    sent: dict[str, int] = field(default_factory=dict)
-    commands: list[str] = field(default_factory=list)
-
-    @property
-    def origin(self) -> datetime | None:
-        return None if self.origin_unix_s is None else datetime.fromtimestamp(self.origin_unix_s, UTC)
-
-    def text(self) -> str:
-        return json.dumps({"version": _VERSION} | asdict(self))
-
-    def remember(self, command_id: str) -> None:
-        self.commands = [*self.commands, command_id][-_REMEMBERED_COMMANDS:]
-
-    def successor(self, unix_s: float) -> "AdmissionRecord":
-        following = AdmissionRecord(self.bed, saved_unix_s=unix_s, commands=self.commands.copy())
-        following.sent = self.sent | {following.id: 0}
-        return following
+_CLOCK_SLACK_S = 5.0
 
 
 class AdmissionFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    """`path` is where the present admission's files are."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = self.path = root
+        # "<id>.admit" or "<id>.discharge", from the moment when that is asked until the next admission is saved.
+        self._ending = Mark(root, "ending")
 
     def open(self, settings: Settings, unix_s: float, resume_within_s: float) -> AdmissionRecord:
         """The admission to carry on with. After a long stop the patient may have changed, so a new one begins."""
-        last, bed = self._read(), settings.bed
-        if last is not None and last.bed != bed:
-            raise InputError(f"{self.path} belongs to the bed {last.bed!r}. Use that name, or another --out.")
-        if last is None:
+        bed, (ending_id, _, command) = settings.bed, self._ending.get().partition(".")
+        self.path = self._folders()[-1]
+        if (last := recovered_record(self.path, bed, unix_s)) is None:
             if (self.path / "clean.edf").exists():
                 raise InputError(f"{self.path} holds results of `ictara analyze`. Choose another --out.")
-            last = AdmissionRecord(bed, has_ended=True)  # Whatever lies here is then kept as an ended admission.
-        elif not last.has_ended and 0 <= unix_s - last.saved_unix_s < resume_within_s:
+            # Whatever lies here is kept as an ended admission: the one that was being moved, or one unknown.
+            last = self._ended_record(ending_id) or AdmissionRecord(bed, ending_id or AdmissionRecord(bed).id)
+            last.has_ended = True
+        if last.bed != bed:
+            raise InputError(f"{self.root} belongs to the bed {last.bed!r}. Use that name, or another --out.")
+        if ending_id and ending_id != last.id:  # This one began, but was perhaps never saved.
+            self._inherit(last, self._ended_record(ending_id) or AdmissionRecord(bed, ending_id))
+            last.is_occupied = command != "discharge"
+        away_s, is_ending = unix_s - last.saved_unix_s, last.has_ended or ending_id == last.id
+        is_recent = bool(resume_within_s) and away_s < resume_within_s
+        if is_recent and not is_ending:
+            if away_s < -_CLOCK_SLACK_S:
+                last.notify("recovered", "The clock went back, so the stop lasted longer than the recording shows.")
             return last
-        elif not last.has_ended:
-            self._close_abandoned(last, settings)
-        return self.end(last, unix_s)
+        is_occupied = not (ending_id == last.id and command == "discharge" and is_recent)
+        with contextlib.suppress(OSError):
+            self.intend_end(last, is_occupied=is_occupied)
+        self._close_abandoned(last, settings)
+        return self.end(last, unix_s, is_occupied=is_occupied, may_refuse=False)
 
-    def end(self, admission: AdmissionRecord, unix_s: float) -> AdmissionRecord:
-        """Move an admission's files aside, and begin the next. A crash halfway is finished at the next start."""
-        target = self.path / _ENDED / admission.id
-        if files := [path for pattern in _OWN_FILES for path in self.path.glob(pattern)]:
-            admission.has_ended = True
-            self.save(admission.text())
-            target.mkdir(parents=True, exist_ok=True)
-            for path in files:
-                path.rename(target / path.name)
-            replace_file(target / _RECORD, admission.text())
-        following = admission.successor(unix_s)
-        self.save(following.text())
+    def intend_end(self, record: AdmissionRecord, *, is_occupied: bool) -> None:
+        """From now on, a restart ends this admission."""
+        self._ending.set(f"{record.id}.{'admit' if is_occupied else 'discharge'}")
+
+    def end(
+        self, record: AdmissionRecord, unix_s: float, *, is_occupied: bool, may_refuse: bool = True
+    ) -> AdmissionRecord:
+        """Move an admission's files aside, and begin the next. After an OSError all is as it was before."""
+        following, moved = record.successor(unix_s, is_occupied=is_occupied), []
+        self._inherit(following, record)
+        try:
+            self._move_aside(self.path, record, moved)
+        except OSError:
+            if may_refuse and self._move_back(moved):
+                raise
+        self.path = self._free_folder(record.bed, unix_s)
+        if self.path != self.root:
+            where = self.path.relative_to(self.root)
+            following.notify(
+                "recovered", f"An ended admission's files could not be moved, so this one's are in {where}."
+            )
         return following
 
-    def save(self, admission_text: str) -> None:
-        replace_file(self.path / _RECORD, admission_text)
+    def save(self, record_text: str) -> None:
+        replace_file(self.path / RECORD_NAME, record_text)
 
-    def unsent(self, admission: AdmissionRecord) -> list[Event]:
+    def save_first(self, record_text: str) -> None:
+        """At the start of an admission or a process, with a copy from which a damaged record is rebuilt."""
+        for name in (RECORD_NAME, BACKUP_NAME):
+            replace_file(self.path / name, record_text)
+        if not self._ending.get().startswith(json.loads(record_text)["id"]):
+            self._ending.clear()
+
+    def unsent(self, record: AdmissionRecord) -> list[Event]:
         """The events that the broker has not taken, oldest first. Ended admissions with none are struck off."""
         events = []
-        for name, count in list(admission.sent.items()):
-            folder = self.path if name == admission.id else self.path / _ENDED / Path(name).name
-            waiting = [event for event in read_journal(folder) if event.number > count]
-            if not waiting and name != admission.id:
-                del admission.sent[name]
+        for name, count in list(record.sent.items()):
+            waiting = [event for event in self._journal_of(name) if event.number > count]
+            if not waiting and name != record.id:
+                del record.sent[name]
             events += waiting
         return events
 
     def learned(self) -> dict[str, Any] | None:
-        return read_state(self.path / _LEARNED, _VERSION)
+        return read_state(self.path / _LEARNED, _LEARNED_VERSION)
 
     def save_learned(self, state: dict[str, Any]) -> None:
-        replace_file(self.path / _LEARNED, json.dumps({"version": _VERSION} | state, separators=(",", ":")))
+        replace_file(self.path / _LEARNED, json.dumps({"version": _LEARNED_VERSION} | state, separators=(",", ":")))
+
+    def _journal_of(self, admission_id: str) -> list[Event]:
+        """Wherever it lies just now."""
+        for folder in (self.root / _ENDED / Path(admission_id).name, *self._folders()):
+            events = read_journal(folder)
+            if (first := next(events, None)) and first.admission_id == admission_id:
+                return [first, *events]
+        return []
+
+    def _ended_record(self, admission_id: str) -> AdmissionRecord | None:
+        folder = self.root / _ENDED / admission_id
+        return (read_record(folder / RECORD_NAME) or read_record(folder / BACKUP_NAME)) if admission_id else None
+
+    def _inherit(self, record: AdmissionRecord, earlier: AdmissionRecord) -> None:
+        """What an ended admission still owes: events for the broker, and word of alarms that nobody answered."""
+        record.sent = {earlier.id: 0} | earlier.sent | record.sent
+        record.notices = earlier.notices | record.notices
+        if any(not each.acknowledged for each in Ledger(self._journal_of(earlier.id)).seizures.values()):
+            record.notify(
+                "unanswered_before", f"The admission {earlier.id} ended with a seizure alarm that nobody answered."
+            )
+
+    def _move_aside(self, folder: Path, record: AdmissionRecord, moved: list[tuple[Path, Path]]) -> None:
+        target = self.root / _ENDED / record.id
+        for path in (path for pattern in _OWN_FILES for path in sorted(folder.glob(pattern))):
+            target.mkdir(parents=True, exist_ok=True)
+            names = (target / (path.name + f".damaged-{copy}" * bool(copy)) for copy in itertools.count())
+            moved.append((path, path.rename(next(name for name in names if not name.exists()))))
+        if moved:
+            with contextlib.suppress(OSError):
+                replace_file(target / RECORD_NAME, replace(record, has_ended=True).text())
+
+    def _move_back(self, moved: list[tuple[Path, Path]]) -> bool:
+        with contextlib.suppress(OSError):
+            for path, target in reversed(moved):
+                target.rename(path)
+            self._ending.clear()
+            return True
+        return False
+
+    def _folders(self) -> list[Path]:
+        """The folder and each `next/` within the last. All but the last hold ended admissions."""
+        folders = [self.root]
+        while (folders[-1] / _NEXT).is_dir():
+            folders.append(folders[-1] / _NEXT)
+        return folders
+
+    def _free_folder(self, bed: str, unix_s: float) -> Path:
+        """For the next admission. Those that could not be moved before are tried again."""
+        with contextlib.suppress(OSError):
+            for folder in self._folders():
+                if any(path for pattern in _OWN_FILES for path in folder.glob(pattern)):
+                    self._move_aside(folder, recovered_record(folder, bed, unix_s) or AdmissionRecord(bed), [])
+            for folder in reversed(self._folders()[1:]):
+                for scratch in folder.glob(".*.new"):
+                    scratch.unlink()
+                folder.rmdir()
+        last = self._folders()[-1]
+        return last / _NEXT if any(path for pattern in _OWN_FILES for path in last.glob(pattern)) else last
 
     def _close_abandoned(self, record: AdmissionRecord, settings: Settings) -> None:
         """Give an admission that is not carried on the last events that it lacks, and bring its summary up to date."""
-        sinks = Sinks((), time.time, is_live=False)
-        logbook = Logbook(
-            settings,
-            record.id,
-            sinks,
-            lambda events: Journal(self.path).append(events),
-            read_journal(self.path),
-            is_attended=False,
-        )
+        closing: list[Event] = []
+        folder = self.path
+        sinks, history = Sinks((), time.time, is_live=False), read_journal(folder)
+        logbook = Logbook(settings, record.id, sinks, closing.extend, history, is_attended=False)
         ledger, alarms = logbook.ledger, logbook.alarms
-        if ledger.last is None or (
+        if not ledger.last or (
             isinstance(ledger.last, MonitoringStopped | AdmissionEnded) and not ledger.open_seizures
         ):
             return
         if record.origin_unix_s is not None:
             logbook.clocks.anchor(0.0, None, record.origin_unix_s)
+        alarms.count_from(record.announced)
         alarms.watched_s, end_s = record.watched_s, max(record.watched_s, alarms.now_s)
+        if end_s > record.watched_s:
+            logbook.record(alarms.follow([gap(record.watched_s, end_s, 0)], end_s))
         logbook.record(alarms.close_seizures(end_s))
         logbook.report(AdmissionEnded(end_s, end_s))
         summary, table = logbook.results(end_s, record.origin, {"admission": record.id})
-        write_summary(self.path, (read_state(self.path / "summary.json", _VERSION) or {}) | summary, table)
-
-    def _read(self) -> AdmissionRecord | None:
-        if (state := read_state(self.path / _RECORD, _VERSION)) is None:
-            return None
-        try:
-            admission = AdmissionRecord(**{key: value for key, value in state.items() if key != "version"})
-            times_s = admission.position_s, admission.watched_s, admission.saved_unix_s, admission.origin_unix_s or 0
-            counts = (*times_s, *admission.sent.values())
-            is_whole = admission.id.isalnum() and all(isinstance(each, str) for each in admission.commands)
-            if is_whole and all(0 <= value < 1e11 for value in counts):
-                return admission
-        except (TypeError, AttributeError):
-            pass
-        set_aside(self.path / _RECORD)
-        return None
+        with contextlib.suppress(OSError):  # Its report then shows an open seizure with its end unknown all the same.
+            Journal(folder).append(closing)
+            write_summary(folder, (read_state(folder / "summary.json", 1) or {}) | summary, table)

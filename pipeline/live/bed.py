@@ -7,7 +7,6 @@ import secrets
 import threading
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -32,7 +31,9 @@ from ...stream.lsl import Absent, Connected, Look, LslSource, News
 from ..settings import Settings
 from ..stages import Stages
 from .admission import Admission, Clocks
-from .admission_folder import AdmissionFolder, AdmissionRecord, claim, default_folder
+from .admission_folder import AdmissionFolder
+from .admission_record import AdmissionRecord
+from .claim import claim, default_folder
 from .warming import warm_up
 from .watchdogs import Link, Watchdogs
 
@@ -64,7 +65,7 @@ class Bed:
             self._sinks.add(Markers(settings.video.markers, self.mark))
         self._source = LslSource(settings.source, settings.channels, self._deliver, settings.cleaning.delay == "low")
         self._link, self._fatal = Link(), ""
-        self._watchdogs = Watchdogs(self._link, self.folder.path, settings.recording.low_disk_mb)
+        self._watchdogs = Watchdogs(self._link, self.folder.root, settings.recording.low_disk_mb)
         self._looks = 0
         self._began_s = self._pause_ends_s = math.inf
         self._is_open = self.has_begun = False
@@ -81,17 +82,12 @@ class Bed:
         self._loop, bed = asyncio.get_running_loop(), self.settings.bed
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(self._sinks.close_live)
-            stack.enter_context(claim(bed, self.folder.path))
+            stack.enter_context(claim(bed, self.folder.root))
             warming = asyncio.ensure_future(_in_daemon(lambda: warm_up(self.settings)))
             look = Look.take()
             await self._refuse_rival(look)
-            resume_within_s = 0 if self._admit else self.settings.recording.resume_within_s
-            record = self.folder.open(self.settings, self._clocks.unix(), resume_within_s)
             self._sinks.add(LslOutlets(bed))
-            if self._broker:
-                unsent = self.folder.unsent(record)
-                self._sinks.add(MqttSink(self._broker, bed, self._instance, unsent, self._on_sent, self._on_command))
-            self._begin(record, is_occupied=record.is_occupied)
+            self._open()
             source = threading.Thread(target=self._source.run, args=(look,), name="source", daemon=True)
             warming.add_done_callback(lambda _: self._start_source(source))
             try:
@@ -114,8 +110,8 @@ class Bed:
         command = parse_command(payload, datetime.fromtimestamp(self._clocks.unix(), UTC))
         if command.name == "discharge" and not self._is_occupied:
             raise InputError("There is no patient to discharge.")
-        if command.name in ("admit", "discharge") and self.admission.journal.problem:
-            raise InputError("The admission's events cannot be saved. Make room on the disk first.")
+        if command.name in ("admit", "discharge") and command.id not in self.admission.ledger.command_ids:
+            self._intend_end(is_occupied=command.name == "admit")
         self.admission.obey(command)
         if command.name in ("admit", "discharge"):
             self._next_admission = command.name == "admit"
@@ -154,6 +150,15 @@ class Bed:
             **(chain.report if chain and state == "monitoring" else {}),
         }
 
+    def _intend_end(self, *, is_occupied: bool) -> None:
+        """Before the command is answered, so that a crash cannot bring the last patient back."""
+        if self.admission.journal.problem:
+            raise InputError("The admission's events cannot be saved. Make room on the disk first.")
+        try:
+            self.folder.intend_end(self.admission.record, is_occupied=is_occupied)
+        except OSError as error:
+            raise InputError(f"The admission cannot be ended: {error.strerror}. Check the disk.") from None
+
     async def _refuse_rival(self, look: Look) -> None:
         bed = self.settings.bed
         on_mqtt = is_bed_taken(self._broker, bed) if self._broker else asyncio.sleep(0, False)
@@ -161,11 +166,19 @@ class Bed:
         if is_taken or any(advert.is_ours and advert.name == f"{bed}-events" for advert in adverts):
             raise InputError(f"Another process already runs the bed {bed!r}. Stop it, or choose another --bed.")
 
+    def _open(self) -> None:
+        resume_within_s = 0 if self._admit else self.settings.recording.resume_within_s
+        record = self.folder.open(self.settings, self._clocks.unix(), resume_within_s)
+        if self._broker:
+            unsent, bed = self.folder.unsent(record), self.settings.bed
+            self._sinks.add(MqttSink(self._broker, bed, self._instance, unsent, self._on_sent, self._on_command))
+        self._begin(record)
+
     def _start_source(self, source: threading.Thread) -> None:
         self._link.heard_s = self._began_s = self._clocks.steady()
         source.start()
 
-    def _begin(self, record: AdmissionRecord, *, is_occupied: bool) -> None:
+    def _begin(self, record: AdmissionRecord) -> None:
         if not self._broker:  # Earlier patients' events were never meant for a broker, and must not reach one later.
             record.sent = {record.id: record.sent.get(record.id, 0)}
         self.admission = Admission(
@@ -178,15 +191,15 @@ class Bed:
             self._on_events,
             records=self.records,
         )
-        record.is_occupied = is_occupied
         self._is_open = self.has_begun = True
         self._pause_ends_s = self._clocks.steady() + self.admission.alarms.snapshot()["paused_for_s"]
         if connection := self._link.connection:
             self.admission.reconnected(connection.layout, connection.speed)
             self.admission.recording.connected(connection.layout, connection.speed)
         self._watchdogs.begin(self.admission)
-        if is_occupied:
+        if record.is_occupied:
             self.admission.announce(MonitoringStarted, record.id)
+        self.admission.save()
 
     async def _end(self, *, is_final: bool) -> None:
         if self._is_open:
@@ -196,14 +209,14 @@ class Bed:
     async def _change_admission(self, is_occupied: bool) -> None:
         await self._end(is_final=True)
         try:
-            following = self.folder.end(self.admission.record, self._clocks.unix())
+            following = self.folder.end(self.admission.record, self._clocks.unix(), is_occupied=is_occupied)
         except OSError as error:
-            self._begin(replace(self.admission.record, has_ended=False), is_occupied=self._is_occupied)
+            self._begin(self.admission.record)
             message = f"The admission could not be ended, and goes on: {error.strerror}. Check the disk, and try again."
             self.admission.announce(CommandRefused, message)
         else:
             self._source.forget_amplifier()
-            self._begin(following, is_occupied=is_occupied)
+            self._begin(following)
 
     async def _watch(self, stopping: asyncio.Event, source: threading.Thread) -> None:
         beat_s, had_eeg = -math.inf, False

@@ -16,7 +16,6 @@ _DISK_PATIENCE_S = 1.0
 class JournalQueue:
     def __init__(self, folder: Path, send: Callable[[list[Event]], object]) -> None:
         self._journal, self._worker, self._send = Journal(folder), Worker("journal", 0), send
-        self.was_left_behind = self._journal.was_left_behind
         self._queue: asyncio.Queue[list[Event]] = asyncio.Queue()
         self._task = asyncio.create_task(self._pass_on())
 

@@ -9,6 +9,7 @@ from ...events import NO_EEG_S, condition
 from ...sinks import Sinks
 from ...stream.lsl import Connected, Received
 from .admission import Admission
+from .admission_record import NOTICES
 
 _BEHIND_S, _CAUGHT_UP_S = 2.0, 0.5
 
@@ -31,7 +32,8 @@ class Watchdogs:
 
     def begin(self, admission: Admission) -> None:
         """Clear the last process's alarms. Those that still hold come back."""
-        admission.logbook.report_problems(dict.fromkeys(admission.ledger.conditions, ""), admission.now_s)
+        cleared = dict.fromkeys(admission.ledger.conditions, "")
+        admission.logbook.report_problems(cleared | admission.record.notices, admission.now_s)
 
     def measure_disk(self) -> None:
         self._free_mb = shutil.disk_usage(self._folder).free / 1e6
@@ -40,6 +42,7 @@ class Watchdogs:
         """Report each condition that has changed."""
         silent_s, now_s = steady_s - self._link.heard_s, admission.now_s
         problems = self._of_source(silent_s) | self._of_engine(admission) | self._of_disk(admission) | sinks.problems()
+        problems |= dict.fromkeys(NOTICES, "") | admission.record.notices
         if not admission.record.is_occupied:
             problems["no_eeg"] = problems["wrong_rate"] = ""
         if problems["no_eeg"]:
@@ -68,6 +71,6 @@ class Watchdogs:
     def _of_disk(self, admission: Admission) -> dict[str, str]:
         disk = f"The disk is filling: under {self._low_disk_mb:g} MB are free. Make room."
         disk *= self._free_mb < self._low_disk_mb
-        if cause := admission.journal.problem or admission.files.problem:
+        if cause := admission.journal.problem or admission.files.problem or admission.segments.problem:
             disk = f"Events and results cannot be saved: {cause}. Check the disk."
         return {"disk": disk}

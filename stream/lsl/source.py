@@ -109,7 +109,7 @@ class LslSource:
         name, source_id, known = self._wanted_name(), self._settings.source_id, self._known
         named = [each for each in adverts if name in ("", each.name) and source_id in ("", each.source_id)]
         # A stream that is asked for by name may have any type, if the settings say which channels are EEG.
-        insisted = bool(name and self._channels.eeg)
+        insisted = bool(name and (self._channels.eeg or self._channels.only_eeg))
         fit = [each for each in named if not each.objection or (insisted and each.objection.startswith("its type"))]
         if named and not fit and (name or source_id):
             raise InputError(

@@ -26,7 +26,7 @@ def no_room(*_):
 def test_a_full_disk_stops_no_bed_and_makes_no_id_serve_twice(tmp_path, monkeypatch):
     bed_name = unique("bed")
     with monkeypatch.context() as patch, RunningBed(unique("amplifier"), tmp_path, bed=bed_name) as first:
-        patch.setattr(AdmissionFolder, "end", no_room)
+        patch.setattr(AdmissionFolder, "_move_aside", no_room)
         first.command("admit")
         assert "goes on" in wait_for(lambda: first.of_kind("command_refused"))[0]["message"]
         patch.setattr(Journal, "_write_waiting", no_room)

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, strategies as st
@@ -37,13 +38,15 @@ def test_a_journal_from_a_newer_release_is_refused_and_left_alone(tmp_path):
 @given(
     st.binary(max_size=30) | st.sampled_from([b"{}", b"[]", b'{"version": 1}', b'{"version": 1, "bed": 3, "sent": 1}'])
 )
-def test_a_damaged_admission_is_set_aside_with_its_files_and_a_new_one_begins(tmp_path_factory, content):
+def test_a_damaged_admission_with_no_journal_is_set_aside_with_its_files_and_a_new_one_begins(
+    tmp_path_factory, content
+):
     folder = tmp_path_factory.mktemp("bed")
     (folder / "admission.json").write_bytes(content)
     (folder / "raw-0001.edf").write_bytes(b"recorded")
     (folder / "notes.txt").write_bytes(b"not ours")
     admission = AdmissionFolder(folder).open(SETTINGS, 1e9, 1800)
-    assert json.loads((folder / "admission.json").read_text())["id"] == admission.id
+    assert not (folder / "ended" / admission.id).exists()
     assert [path.read_bytes() for path in folder.glob("ended/*/raw-0001.edf")] == [b"recorded"]
     assert [path.read_bytes() for path in folder.glob("ended/*/*.damaged-1")] == [content]
     assert (folder / "notes.txt").exists()
@@ -52,9 +55,10 @@ def test_a_damaged_admission_is_set_aside_with_its_files_and_a_new_one_begins(tm
 def test_events_that_an_ended_admission_never_sent_are_still_owed(tmp_path):
     folder = AdmissionFolder(tmp_path)
     first = folder.open(SETTINGS, 1e9, 1800)
-    Journal(tmp_path).append([note(1), note(2)])
+    events = [replace(note(number), id=f"{first.id}-{number}") for number in (1, 2)]
+    Journal(tmp_path).append(events)
     first.sent[first.id] = 1
-    assert folder.unsent(folder.end(first, 1e9)) == [note(2)]
+    assert folder.unsent(folder.end(first, 1e9, is_occupied=True)) == events[1:]
 
 
 def test_an_admission_whose_process_died_in_a_seizure_is_closed_before_it_is_put_away(tmp_path):

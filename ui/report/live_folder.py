@@ -9,6 +9,7 @@ from typing import Any
 from ...algorithms import InputError
 from ...events import Ledger
 from ...pipeline import make_folder
+from ...pipeline.live import RECORD_VERSION
 from ...sinks import JOURNAL_NAME, clock_text, read_journal
 from ...stream import ConditioningSettings
 from ..figures import StretchPages, layout_notes, recorded_stretches, recorded_trends
@@ -70,6 +71,6 @@ def _state(path: Path) -> dict[str, Any]:
         return {}
     except (ValueError, RecursionError):
         raise InputError(f"{path} is damaged. Move it away, and the report is written without it.") from None
-    if state["version"] > 1:
+    if state["version"] > (RECORD_VERSION if path.name == "admission.json" else 1):
         raise InputError(f"{path} was written by a newer Ictara. Upgrade.")
     return state

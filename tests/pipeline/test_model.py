@@ -1,0 +1,119 @@
+"""No alert is lost, no id repeats, no two patients mix, and each second is monitored or reported, under any faults."""
+
+import threading
+
+import pytest
+from hypothesis import HealthCheck, settings
+from hypothesis.stateful import run_state_machine_as_test
+
+from ictara.pipeline.live import admission
+from support.eeg import patient
+from support.live import Amplifier, RunningBed, unique, wait_for
+from support.model import FAULTS, BedModel
+
+
+def test_a_bed_keeps_its_promises_through_crashes_torn_files_full_disks_and_lost_brokers():
+    quick = settings(max_examples=60, stateful_step_count=40, suppress_health_check=list(HealthCheck))
+    run_state_machine_as_test(BedModel, settings=quick)
+    assert len(+FAULTS) == 7, "each kind of fault was tried"
+
+
+@pytest.fixture
+def model():
+    """A bed with an unanswered seizure alarm that the broker has not had."""
+    model = BedModel()
+    model.lose_or_regain_the_broker()
+    model.eeg(seizes=True)
+    model.first = model.bed.status()["admission"]
+    yield model
+    model.teardown()
+
+
+def alarms(model):
+    status = model.bed.status()
+    return len(status["seizure_alarms"]), {each["condition"] for each in status["technical_alarms"]}
+
+
+@pytest.mark.parametrize("away_s", [1, 5000])
+def test_a_restart_on_a_full_disk_monitors_with_an_alarm(model, away_s):
+    model.stop(is_orderly=False)
+    model.fill_or_free_the_disk()
+    model.start(away_s)
+    model.eeg(seizes=True)
+    assert model.bed.status()["state"] == "monitoring"
+    assert "disk" in alarms(model)[1]
+    assert (model.bed.status()["admission"] == model.first) == (away_s == 1)
+
+
+def test_a_clock_that_went_back_resumes_the_admission_with_its_alarm(model):
+    model.stop(is_orderly=False)
+    model.start(5, clock_step_s=-120)
+    assert (model.bed.status()["admission"], alarms(model)) == (model.first, (1, {"recovered"}))
+
+
+@pytest.mark.parametrize("how", ["discharge", "admit", "long stop"])
+def test_an_unanswered_alarm_outlasts_its_admission_as_a_notice_until_that_is_acknowledged(model, how):
+    if how != "long stop":
+        model.change_patient(how)
+    for away_s in (5000 if how == "long stop" else 1, 1):
+        model.stop(is_orderly=False)
+        model.start(away_s)
+        assert alarms(model) == (0, {"unanswered_before"})
+        assert model.first in model.bed.status()["technical_alarms"][0]["message"]
+    model.answer_everything()
+    assert alarms(model) == (0, set())
+
+
+def test_a_record_that_is_cut_short_is_rebuilt_and_the_waiting_alert_is_sent(model):
+    model.stop(is_orderly=False)
+    model.tear("admission.json", 0.5)
+    model.lose_or_regain_the_broker()
+    model.start(1)
+    assert (model.bed.status()["admission"], alarms(model)) == (model.first, (1, {"recovered"}))
+    assert "seizure" in [event.kind for event in model.delivered]
+
+
+@pytest.mark.parametrize("share", [0, 0.4])
+def test_a_journal_that_is_cut_short_gives_no_id_twice_even_without_its_record(model, share):
+    last = model.bed.admission.ledger.last.number
+    model.stop(is_orderly=False)
+    model.tear("events.jsonl", share)
+    model.tear("admission.json", 0)
+    model.start(1)
+    assert "lacks its events" in model.bed.status()["technical_alarms"][0]["message"]
+    assert min(event.number for event in model.outbox if event.kind == "technical_alarm") > last
+
+
+@pytest.mark.parametrize("after", range(2, 60, 3))
+def test_a_kill_at_any_write_after_a_discharge_leaves_no_patient(model, after):
+    model.die_at_a_write(after)
+    model.change_patient("discharge")
+    model.drop()
+    model.start(1)
+    assert model.bed.status()["state"] == "no_patient"
+    assert [path.parent.name for path in model.root.glob("ended/*/events.jsonl")] == [model.first]
+
+
+@pytest.mark.parametrize("after", range(1, 6))
+def test_a_discharge_whose_rename_fails_moves_nothing_and_can_be_tried_again(model, after):
+    model.refuse_renames(after, 1)
+    model.change_patient("discharge")
+    assert (model.bed.status()["admission"], alarms(model)[0]) == (model.first, 1)
+    assert not list(model.root.glob("ended/*/*"))
+    model.change_patient("discharge")
+    assert model.bed.status()["state"] == "no_patient"
+
+
+def test_a_seizure_that_takes_long_to_save_holds_up_no_other_file(tmp_path, monkeypatch):
+    began, released, name = threading.Event(), threading.Event(), unique("amplifier")
+    monkeypatch.setattr(admission, "save_segment", lambda *_: began.set() or released.wait(100))
+    amplifier = Amplifier(name, speed=40)
+    with RunningBed(name, tmp_path) as bed:
+        amplifier.send(patient()[:, 15 * 256 :])
+        assert began.wait(60)
+        saved = (tmp_path / "admission.json").read_text()
+        try:
+            wait_for(lambda: (tmp_path / "admission.json").read_text() != saved, 20)
+        finally:
+            released.set()
+    assert "disk" not in [event["condition"] for event in bed.of_kind("technical_alarm")]
