@@ -23,8 +23,8 @@ _MEMORY = 6
 # The history of each band's level, over the baseline's median and over its ninth decile.
 _RISES, _EXCESSES = 0, 1
 _FIELD_SHARE = 0.05
-# A large rhythm that evolves needs less of a field, and none once it has moved far. Its power is that of a 100 µV sine.
-_LARGE_POWER, _FAINT_FIELD_SHARE, _GLIDE_STEPS = 4000.0, 0.008, 5
+# A large rhythm that evolves needs less of a field, and none once it has moved far. Its power is that of a 180 µV sine.
+_LARGE_POWER, _FAINT_FIELD_SHARE, _GLIDE_STEPS = 18_000.0, 0.008, 5
 _SLOWEST_BIN = 4  # 2 Hz. Slower swings are a loose electrode's own.
 _JOLT_UV = 200.0
 _FADED = 1.2
