@@ -10,7 +10,9 @@ from .ledger import Ledger
 PRIORITIES = ("none", "low", "medium", "high")
 _STAGES = {"possible": "Possible seizure", "confirmed": "Seizure"}
 # With any of these, a seizure could pass unseen or unheard.
-_URGENT_CONDITIONS = frozenset({*BLINDING_CONDITIONS, "no_eeg", "behind", "broker", "bed_name", "unanswered_before"})
+_URGENT_CONDITIONS = frozenset(
+    {*BLINDING_CONDITIONS, "no_eeg", "behind", "broker", "bed_name", "unanswered_before", "recovered"}
+)
 
 
 class _AlarmEntry(TypedDict):

@@ -9,7 +9,7 @@ import pylsl
 import pytest
 
 from ictara.app import main
-from ictara.sinks.recorder import read_recorded
+from ictara.sinks.recorder.index import read_recorded
 from ictara.stream.files import open_recording
 from support.broker import Subscriber
 from support.live import ictara, ictara_process, journal, unique, wait_for

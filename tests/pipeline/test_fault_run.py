@@ -16,7 +16,8 @@ import pylsl
 import pytest
 
 from ictara.evaluation import Scenario, Seizure, simulate
-from ictara.sinks.recorder import read_recorded, recorded_files
+from ictara.sinks.recorder import recorded_files
+from ictara.sinks.recorder.index import read_recorded
 from support.broker import MOSQUITTO, Subscriber
 from support.live import Amplifier, ictara_process, journal, unique, wait_for
 from support.schemas import schema

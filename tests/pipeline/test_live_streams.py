@@ -10,7 +10,7 @@ import pytest
 from ictara.algorithms import InputError
 from ictara.evaluation import TEN_TWENTY
 from ictara.pipeline.chain import Chain
-from ictara.sinks.recorder import read_recorded
+from ictara.sinks.recorder.index import read_recorded
 from ictara.stream import ChannelSettings, SourceSettings
 from ictara.stream.lsl import Connected, Look, LslSource, look_around
 from support.eeg import patient

@@ -9,7 +9,7 @@ from hypothesis import given, settings, strategies as st
 
 from ictara.algorithms import InputError
 from ictara.pipeline import Settings, updated
-from ictara.pipeline.live.admission_folder import claim
+from ictara.pipeline.live.claim import claim
 from ictara.sinks import MqttSettings
 from ictara.sinks.mqtt import Broker
 

@@ -15,7 +15,8 @@ from ictara.app import main
 from ictara.events import CustomEvent
 from ictara.pipeline.live.admission import Clocks
 from ictara.sinks import read_journal
-from ictara.sinks.recorder import read_recorded, recorded_files
+from ictara.sinks.recorder import recorded_files
+from ictara.sinks.recorder.index import read_recorded
 from support.broker import Subscriber
 from support.live import Amplifier, RunningBed, journal, unique, wait_for
 from support.schemas import schema

@@ -12,8 +12,7 @@ import trustme
 
 from ictara.events import Marker
 from ictara.sinks.mqtt import Broker, MqttSink, cause_of, publisher
-from ictara.ui.central.board import Board
-from ictara.ui.central.feed import Feed
+from ictara.ui.central import Board, Feed
 from support.broker import MOSQUITTO, BrokerProcess
 
 pytestmark = pytest.mark.skipif(not MOSQUITTO, reason="it needs Mosquitto")

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, strategies as st
 
 from ictara.algorithms import InputError
-from ictara.sinks.recorder import read_recorded, recorded_files
+from ictara.sinks.recorder import recorded_files
+from ictara.sinks.recorder.index import read_recorded
 from ictara.sinks.recorder.series import Recorder
 from ictara.stream import Channel, Chunk, Layout
 from ictara.stream.files.edf.reader import PADDING

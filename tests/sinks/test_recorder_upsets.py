@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from release.released import unpack
 
-from ictara.sinks.recorder import RecordingSink, read_recorded, recorded_files, rescue as _rescue
+from ictara.sinks.recorder import RecordingSink, recorded_files, rescue as _rescue
+from ictara.sinks.recorder.index import read_recorded
 from ictara.sinks.recorder.series import Recorder
 from ictara.stream import Channel, Chunk, Layout
 

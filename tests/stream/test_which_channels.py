@@ -11,8 +11,8 @@ import pytest
 from ictara.algorithms import InputError
 from ictara.stream import ChannelSettings, describe_channels
 from ictara.stream.files import Gap, open_recording
+from ictara.stream.lsl import lsl
 from ictara.stream.lsl.description import layout_of
-from ictara.stream.lsl.streams import lsl
 
 TEN_TWENTY = [
     "Fp1",
