@@ -1,7 +1,7 @@
 """A bed's folder: which admission it holds, and ending one, all or nothing.
 
 The folder holds the present admission. An ended one moves, whole, to `ended/<id>/` inside it. While that cannot be
-done, the present one lives in `next/`, so that two patients' files never mix.
+done, the present one lives in `next-admission/`, so that two patients' files never mix.
 """
 
 import contextlib
@@ -21,7 +21,7 @@ from ..settings import Settings
 from .admission_record import BACKUP_NAME, RECORD_NAME, AdmissionRecord, read_record, recovered_record
 
 _LEARNED_VERSION = 1
-_LEARNED, _ENDED, _NEXT = "learned.json", "ended", "next"
+_LEARNED, _ENDED, _NEXT = "learned.json", "ended", "next-admission"
 # In the order of moving. What tells whose files these are goes last.
 _OWN_FILES = (
     *(f"{name}{rest}" for name in RECORDED for rest in ("-[0-9]*.[eb]df", ".index.jsonl")),
@@ -155,7 +155,7 @@ class AdmissionFolder:
         return False
 
     def _folders(self) -> list[Path]:
-        """The folder and each `next/` within the last. All but the last hold ended admissions."""
+        """The folder and each `next-admission/` within the last. All but the last hold ended admissions."""
         folders = [self.root]
         while (folders[-1] / _NEXT).is_dir():
             folders.append(folders[-1] / _NEXT)

@@ -303,7 +303,7 @@ class BedModel(RuleBasedStateMachine):
     @precondition(lambda self: self.bed is None)
     @rule(name=st.sampled_from(["admission.json", "events.jsonl", "summary.json"]), share=st.floats(0, 0.99))
     def tear(self, name, share):
-        folder = max((self.root, *self.root.glob("**/next")), key=lambda each: len(each.parts))
+        folder = max((self.root, *self.root.glob("**/next-admission")), key=lambda each: len(each.parts))
         if (path := folder / name).exists():
             FAULTS["torn file"] += 1
             os.truncate(path, int(share * path.stat().st_size))
