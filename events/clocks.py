@@ -24,7 +24,7 @@ class ClockMap:
 
     def anchor(self, time_s: float, lsl_s: float | None, unix_s: float) -> None:
         offsets_s = (None if lsl_s is None else lsl_s - time_s, unix_s - time_s)
-        if self._times_s and time_s >= self._times_s[-1]:
+        if self._times_s and time_s > self._times_s[-1]:  # A guess for the very same moment is always replaced.
             pairs = zip(offsets_s, self._offsets_s[-1], strict=True)
             if all(new == old or (new and old and abs(new - old) < _ANCHOR_ERROR_S) for new, old in pairs):
                 return

@@ -20,12 +20,12 @@ class Journal:
     """Appends. What could not be written is kept, and goes first at the next try.
 
     A `durable` one syncs each write, and first notes the last id in a mark, so that no id serves twice even if the
-    journal loses its end.
+    journal loses its end. `was_cut` says that someone took away what it had written.
     """
 
     def __init__(self, folder: Path, *, durable: bool = True) -> None:
         self.path, self._durable = folder / JOURNAL_NAME, durable
-        self._unwritten, self._unmarked_id, self._is_begun = b"", "", False
+        self._unwritten, self._unmarked_id, self._size, self.was_cut = b"", "", 0, False
         if not durable:
             self.path.touch()
 
@@ -46,11 +46,14 @@ class Journal:
 
     def _write_waiting(self) -> None:
         with self.path.open("ab+", buffering=0) as file:
-            if not self._is_begun and file.seek(0, os.SEEK_END) and file.seek(-1, os.SEEK_END) >= 0:
+            size = file.seek(0, os.SEEK_END)
+            self.was_cut |= size < self._size
+            if size != self._size and size and file.seek(-1, os.SEEK_END) >= 0:
                 self._unwritten = b"\n" * (file.read(1) != b"\n") + self._unwritten  # A torn line spoils no other.
-            self._is_begun = True
+            self._size = size
             while self._unwritten:
-                self._unwritten = self._unwritten[file.write(self._unwritten) :]
+                written = file.write(self._unwritten)
+                self._unwritten, self._size = self._unwritten[written:], self._size + written
             if self._durable:
                 os.fsync(file.fileno())
 

@@ -129,7 +129,12 @@ def judge_channels(labels: Sequence[str], units: Sequence[str], types: Sequence[
         all_have_it = any(_has_prefix(labels[row]) for row in named)
         eeg |= {row for row in claimed - numbering.in_series if not (all_have_it and _has_prefix(labels[row]))}
         eeg |= blank if len(blank) <= 2 else set()
-    anchors = len(named or claimed or rows_of(_Kind.IMPLANT))
+    if len(named) < 3:  # Someone has named a few channels, and left the others their numbers.
+        eeg |= {
+            row for row in numbered if re.fullmatch(rf"ch(?:an|annel)?[ _]?0*(?:{row}|{row + 1})", labels[row].lower())
+        }
+    is_only_reference = [labels[row].lower() for row in named] == ["cz"]
+    anchors = len((set() if is_only_reference else named) or claimed or rows_of(_Kind.IMPLANT))
     if numbering.is_cap(anchors) or not anchors:
         eeg |= numbered if not anchors else numbering.in_series
         is_cap = numbering.is_lettered

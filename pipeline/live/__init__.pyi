@@ -1,3 +1,4 @@
+from .admission_folder import present_folder as present_folder
 from .admission_record import RECORD_VERSION as RECORD_VERSION
 from .bed import Bed as Bed
 from .claim import default_folder as default_folder

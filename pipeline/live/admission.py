@@ -148,6 +148,8 @@ class Admission:
     def save(self) -> None:
         """Note how far we have got, for a restart; and now and then bring the summary up to date."""
         self.record.position_s, self.record.saved_unix_s = self.now_s, self._clocks.unix()
+        if self.journal.take_cut():
+            self.record.notify("recovered", "The journal was moved or cut short. A restart forgets its alarms.")
         self.record.announced = self.ledger.last.number if self.ledger.last else self.record.announced
         self.files.submit(partial(self._save_record, self.record.text()), 1)
         self.journal.retry()

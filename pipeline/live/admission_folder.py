@@ -31,6 +31,18 @@ _OWN_FILES = (
 _CLOCK_SLACK_S = 5.0
 
 
+def _folders(root: Path) -> list[Path]:
+    """The folder and each `next-admission/` within the last. All but the last hold ended admissions."""
+    folders = [root]
+    while (folders[-1] / _NEXT).is_dir():
+        folders.append(folders[-1] / _NEXT)
+    return folders
+
+
+def present_folder(root: Path) -> Path:
+    return _folders(root)[-1]
+
+
 class AdmissionFolder:
     """`path` is where the present admission's files are."""
 
@@ -42,10 +54,12 @@ class AdmissionFolder:
     def open(self, settings: Settings, unix_s: float, resume_within_s: float) -> AdmissionRecord:
         """The admission to carry on with. After a long stop the patient may have changed, so a new one begins."""
         bed, (ending_id, _, command) = settings.bed, self._ending.get().partition(".")
-        self.path = self._folders()[-1]
+        self.path = present_folder(self.root)
+        if (self.path / "clean.edf").exists() and not any(
+            (self.path / name).exists() for name in (RECORD_NAME, BACKUP_NAME)
+        ):
+            raise InputError(f"{self.path} holds results of `ictara analyze`. Choose another --out.")
         if (last := recovered_record(self.path, bed, unix_s)) is None:
-            if (self.path / "clean.edf").exists():
-                raise InputError(f"{self.path} holds results of `ictara analyze`. Choose another --out.")
             # Whatever lies here is kept as an ended admission: the one that was being moved, or one unknown.
             last = self._ended_record(ending_id) or AdmissionRecord(bed, ending_id or AdmissionRecord(bed).id)
             last.has_ended = True
@@ -55,12 +69,14 @@ class AdmissionFolder:
             self._inherit(last, self._ended_record(ending_id) or AdmissionRecord(bed, ending_id))
             last.is_occupied = command != "discharge"
         away_s, is_ending = unix_s - last.saved_unix_s, last.has_ended or ending_id == last.id
-        is_recent = bool(resume_within_s) and away_s < resume_within_s
+        is_recent = abs(away_s) < resume_within_s
         if is_recent and not is_ending:
             if away_s < -_CLOCK_SLACK_S:
                 last.notify("recovered", "The clock went back, so the stop lasted longer than the recording shows.")
             return last
         is_occupied = not (ending_id == last.id and command == "discharge" and is_recent)
+        if not (settings.mqtt.url or settings.page.enabled):  # Nobody could acknowledge them, so they would pile up.
+            last.notices.clear()
         with contextlib.suppress(OSError):
             self.intend_end(last, is_occupied=is_occupied)
         self._close_abandoned(last, settings)
@@ -117,7 +133,7 @@ class AdmissionFolder:
 
     def _journal_of(self, admission_id: str) -> list[Event]:
         """Wherever it lies just now."""
-        for folder in (self.root / _ENDED / Path(admission_id).name, *self._folders()):
+        for folder in (self.root / _ENDED / Path(admission_id).name, *_folders(self.root)):
             events = read_journal(folder)
             if (first := next(events, None)) and first.admission_id == admission_id:
                 return [first, *events]
@@ -154,24 +170,17 @@ class AdmissionFolder:
             return True
         return False
 
-    def _folders(self) -> list[Path]:
-        """The folder and each `next-admission/` within the last. All but the last hold ended admissions."""
-        folders = [self.root]
-        while (folders[-1] / _NEXT).is_dir():
-            folders.append(folders[-1] / _NEXT)
-        return folders
-
     def _free_folder(self, bed: str, unix_s: float) -> Path:
         """For the next admission. Those that could not be moved before are tried again."""
         with contextlib.suppress(OSError):
-            for folder in self._folders():
+            for folder in _folders(self.root):
                 if any(path for pattern in _OWN_FILES for path in folder.glob(pattern)):
                     self._move_aside(folder, recovered_record(folder, bed, unix_s) or AdmissionRecord(bed), [])
-            for folder in reversed(self._folders()[1:]):
+            for folder in reversed(_folders(self.root)[1:]):
                 for scratch in folder.glob(".*.new"):
                     scratch.unlink()
                 folder.rmdir()
-        last = self._folders()[-1]
+        last = _folders(self.root)[-1]
         return last / _NEXT if any(path for pattern in _OWN_FILES for path in last.glob(pattern)) else last
 
     def _close_abandoned(self, record: AdmissionRecord, settings: Settings) -> None:

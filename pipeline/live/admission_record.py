@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ...events import Ledger, MonitoringStarted
-from ...sinks import LAST_ID, Mark, read_journal, read_state, set_aside
+from ...sinks import JOURNAL_NAME, LAST_ID, Mark, read_journal, read_state, set_aside
 
 RECORD_NAME, BACKUP_NAME = "admission.json", ".admission.backup.json"
 # Technical alarms about something past. Each stands until it is acknowledged.
@@ -81,6 +81,9 @@ def read_record(path: Path) -> AdmissionRecord | None:
 
 def recovered_record(folder: Path, bed: str, unix_s: float) -> AdmissionRecord | None:
     """The record of the admission in a folder, made to agree with its journal. None if there is no trace of one."""
+    # A shell's `mv *` leaves the hidden files behind, and whoever empties a folder wants a new admission.
+    if not any(path for name in (JOURNAL_NAME, f"{RECORD_NAME}*") for path in folder.glob(name)):
+        return None
     ledger, (marked_id, _, marked) = Ledger(read_journal(folder)), Mark(folder, LAST_ID).get().rpartition("-")
     last = ledger.last
     record = read_record(folder / RECORD_NAME) or _rebuilt(

@@ -23,6 +23,11 @@ class JournalQueue:
     def problem(self) -> str:
         return self._worker.problem
 
+    def take_cut(self) -> bool:
+        """True once for each time that the file was found moved, deleted or shortened."""
+        was_cut, self._journal.was_cut = self._journal.was_cut, False
+        return was_cut
+
     def put(self, events: list[Event]) -> None:
         self._queue.put_nowait(events)
 

@@ -32,8 +32,10 @@ class Watchdogs:
 
     def begin(self, admission: Admission) -> None:
         """Clear the last process's alarms. Those that still hold come back."""
-        cleared = dict.fromkeys(admission.ledger.conditions, "")
-        admission.logbook.report_problems(cleared | admission.record.notices, admission.now_s)
+        standing, notices = admission.ledger.conditions, admission.record.notices
+        cleared = {name: "" for name, each in standing.items() if each.acknowledged or name not in notices}
+        for problems in (cleared, notices):
+            admission.logbook.report_problems(problems, admission.now_s)
 
     def measure_disk(self) -> None:
         self._free_mb = shutil.disk_usage(self._folder).free / 1e6

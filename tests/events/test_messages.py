@@ -143,3 +143,10 @@ def test_the_published_schema_takes_the_commands_that_the_parser_takes(name):
     assert parse_command(json.dumps(command)).name == name
     assert schema("command").is_valid(command)
     assert not schema("command").is_valid(command | {"unknown": 1})
+
+
+def test_the_first_samples_stamp_replaces_the_guess_made_while_waiting_for_it():
+    clocks = ClockMap()
+    clocks.anchor(0.0, 100.003, 1000.003)
+    clocks.anchor(0.0, 100.0, 1000.0)
+    assert clocks.times(60.0) == (160.0, 1060.0)

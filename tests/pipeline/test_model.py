@@ -6,7 +6,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.stateful import run_state_machine_as_test
 
+from ictara.algorithms import InputError
+from ictara.evaluation import Scenario, Seizure, simulate
+from ictara.pipeline import Settings, analyze
 from ictara.pipeline.live import admission
+from ictara.pipeline.live.admission_folder import AdmissionFolder
+from ictara.ui.report.live_folder import report_folder
 from support.eeg import patient
 from support.live import Amplifier, RunningBed, unique, wait_for
 from support.model import FAULTS, BedModel
@@ -102,6 +107,52 @@ def test_a_discharge_whose_rename_fails_moves_nothing_and_can_be_tried_again(mod
     assert not list(model.root.glob("ended/*/*"))
     model.change_patient("discharge")
     assert model.bed.status()["state"] == "no_patient"
+
+
+def test_a_clock_that_is_a_year_back_begins_a_new_admission_and_tells_of_the_alarm(model):
+    model.stop(is_orderly=False)
+    model.start(1, clock_step_s=-3e7)
+    assert alarms(model) == (0, {"unanswered_before"})
+
+
+def test_a_journal_that_is_taken_away_raises_an_alarm_that_outlasts_a_restart(model):
+    (model.root / "events.jsonl").unlink()
+    model.stored.clear()
+    model.stop(is_orderly=True)
+    model.start(1)
+    assert alarms(model) == (0, {"recovered"})
+
+
+def test_a_folder_that_was_emptied_by_hand_begins_a_new_admission(model):
+    model.answer_everything()
+    model.stop(is_orderly=True)
+    for path in model.root.glob("[!.]*"):
+        path.unlink()
+    model.stored.clear()
+    model.start(1)
+    assert (model.bed.status()["admission"] != model.first, alarms(model)) == (True, (0, set()))
+
+
+def test_the_results_of_an_analysis_are_never_taken_for_an_admission(tmp_path):
+    analyze(simulate(Scenario(70, seizures=(Seizure(40, 20),))).recording, tmp_path)
+    with pytest.raises(InputError, match="results of `ictara analyze`"):
+        AdmissionFolder(tmp_path).open(Settings(), 1.8e9, 1800)
+
+
+def test_the_report_is_the_present_patients_while_the_last_ones_files_cannot_be_moved(model):
+    model.stop(is_orderly=True)
+    model.refuse_renames(1, 30)
+    model.start(5000)
+    assert report_folder(model.root).parent == model.bed.folder.path != model.root
+
+
+def test_notices_do_not_pile_up_where_nobody_can_acknowledge_them(tmp_path):
+    folder, settings = AdmissionFolder(tmp_path), Settings(page={"enabled": False})
+    record = folder.open(settings, 1.8e9, 1800)
+    record.notify("recovered", "Something was lost.")
+    folder.save(record.text())
+    assert folder.open(settings, 1.8e9, 1800).notices
+    assert not folder.open(settings, 1.8e9, 0).notices
 
 
 def test_a_seizure_that_takes_long_to_save_holds_up_no_other_file(tmp_path, monkeypatch):

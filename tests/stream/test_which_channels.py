@@ -259,3 +259,9 @@ def test_eeglab_saved_as_matlab_73(tmp_path, monkeypatch, is_nested, has_fdt):
     monkeypatch.setitem(sys.modules, "pymatreader", None)
     with pytest.raises(InputError, match=r"needs pymatreader.*ictara\[formats\]"):
         open_recording(tmp_path / "a.set")
+
+
+@pytest.mark.parametrize("labels", ["Cz Ch2 Ch3 Ch4", "ELA ELB ERA ERB Cz", "Fp1 Fp2 Ch3 Ch4 Ch5 Ch6 Ch7 Ch8"])
+def test_naming_the_reference_or_two_channels_loses_none_of_the_others(labels):
+    names = labels.split()
+    assert describe_channels(names, ["uV"] * len(names), 250).eeg_labels == names

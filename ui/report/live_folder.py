@@ -9,7 +9,7 @@ from typing import Any
 from ...algorithms import InputError
 from ...events import Ledger
 from ...pipeline import make_folder
-from ...pipeline.live import RECORD_VERSION
+from ...pipeline.live import RECORD_VERSION, present_folder
 from ...sinks import JOURNAL_NAME, clock_text, read_journal
 from ...stream import ConditioningSettings
 from ..figures import StretchPages, layout_notes, recorded_stretches, recorded_trends
@@ -19,6 +19,7 @@ from .document import REPORT_NAME, Record, write_report
 def report_folder(folder: Path, target: Path | None = None) -> Path:
     """The run may still be going on. Only the folder's own report is ever replaced."""
     try:
+        folder = present_folder(folder)
         is_analysed, has_journal = (folder / "clean.edf").exists(), (folder / JOURNAL_NAME).is_file()
     except OSError as error:
         raise InputError(f"{folder} cannot be read: {error.strerror}. Check the path.") from None
