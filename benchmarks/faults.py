@@ -2,7 +2,7 @@
 
 python benchmarks/faults.py [--faults 10000] [--seed 0]
 
-It stops at the first broken promise, and prints the shortest steps that lead there.
+It stops at the first broken promise, and prints the steps that led there.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import itertools
 import sys
 from pathlib import Path
 
-from hypothesis import HealthCheck, seed, settings
+from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -23,7 +23,12 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     rounds = settings(
-        max_examples=50, stateful_step_count=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+        max_examples=50,
+        stateful_step_count=60,
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
     )
     for number in itertools.takewhile(lambda _: FAULTS.total() < arguments.faults, itertools.count(arguments.seed)):
         run_state_machine_as_test(seed(number)(lambda: BedModel()), settings=rounds)

@@ -103,6 +103,8 @@ def _seizures(count: int) -> str:
 
 
 def _little(monitored_s: float, duration_s: float) -> str:
+    if monitored_s and monitored_s == duration_s:
+        return f"it is only {duration_s:g} s long"
     return f"only {monitored_s:g} of {duration_s:g} s were monitored" if monitored_s else "nothing was monitored"
 
 

@@ -125,7 +125,7 @@ class _Report:
         reviewed = ", ".join(f"{reviews.count(name)} {name}" for name in sorted(set(reviews), reverse=True))
         share = "" if seizing_share is None else f"{seizing_share:.1%} of the time monitored"
         if self._is_inconclusive:
-            seen = f"Only {_length(watched_s)} of {_length(course.duration_s)} were" if watched_s else "Nothing was"
+            seen = f"Only {_length(watched_s)} were" if watched_s else "Nothing was"
             yield f'<p class="notice"><b>Inconclusive.</b> {seen} monitored, so seizures may have been missed.</p>'
         count, seizing = ("Not known",) * 2 if self._is_inconclusive else (len(seizures), _length(seizing_s))
         tiles = [
