@@ -105,13 +105,14 @@ class Ledger:
         self.last = event
         self.counts[event.kind] += 1
         self.coverage.add(event)
+        if isinstance(event, CommandObeyed):
+            self.command_ids.add(event.command_id)
         match event:
             case SeizureAlert() | CommandObeyed(command="mark_seizure"):
                 return [self._begin(event)]
             case SeizureConfirmed() | SeizureEnd() | Escalation() if event.alarm_id in self.seizures:
                 return [self._follow(self.seizures[event.alarm_id], event)]
             case CommandObeyed(alarm_id=str(alarm_id)) if alarm_id in self.seizures:
-                self.command_ids.add(event.command_id)
                 return [self._review(self.seizures[alarm_id], event)]
             case TechnicalAlarm() | TechnicalCleared():
                 return self._change_condition(event) + self._measure_open()
@@ -144,7 +145,6 @@ class Ledger:
             self._sound(seizure, event)
             seizure.spans = [(seizure.onset_s, _OPEN_END_S)]
             return seizure
-        self.command_ids.add(event.command_id)
         seizure.set_stage("marked")
         seizure.end_s, seizure.end_known = event.onset_s + (event.duration_s or 0), True
         seizure.review, seizure.acknowledged = "confirmed", True
@@ -204,7 +204,6 @@ class Ledger:
         seizure.escalations = [reason for reason in seizure.escalations if reason != "unanswered"]
 
     def _obey(self, event: CommandObeyed) -> None:
-        self.command_ids.add(event.command_id)
         if event.command in ("pause", "resume"):
             self.paused_until_s = event.detected_s + (event.duration_s or 0) if event.command == "pause" else None
         for each in self.conditions.values():

@@ -31,6 +31,11 @@ _OWN_FILES = (
 _CLOCK_SLACK_S = 5.0
 
 
+def _own_files(folder: Path) -> list[Path]:
+    """Each once, in the order of moving."""
+    return list(dict.fromkeys(path for pattern in _OWN_FILES for path in sorted(folder.glob(pattern))))
+
+
 def _folders(root: Path) -> list[Path]:
     """The folder and each `next-admission/` within the last. All but the last hold ended admissions."""
     folders = [root]
@@ -154,7 +159,7 @@ class AdmissionFolder:
 
     def _move_aside(self, folder: Path, record: AdmissionRecord, moved: list[tuple[Path, Path]]) -> None:
         target = self.root / _ENDED / record.id
-        for path in (path for pattern in _OWN_FILES for path in sorted(folder.glob(pattern))):
+        for path in _own_files(folder):
             target.mkdir(parents=True, exist_ok=True)
             names = (target / (path.name + f".damaged-{copy}" * bool(copy)) for copy in itertools.count())
             moved.append((path, path.rename(next(name for name in names if not name.exists()))))
@@ -174,14 +179,14 @@ class AdmissionFolder:
         """For the next admission. Those that could not be moved before are tried again."""
         with contextlib.suppress(OSError):
             for folder in _folders(self.root):
-                if any(path for pattern in _OWN_FILES for path in folder.glob(pattern)):
+                if _own_files(folder):
                     self._move_aside(folder, recovered_record(folder, bed, unix_s) or AdmissionRecord(bed), [])
             for folder in reversed(_folders(self.root)[1:]):
                 for scratch in folder.glob(".*.new"):
                     scratch.unlink()
                 folder.rmdir()
         last = _folders(self.root)[-1]
-        return last / _NEXT if any(path for pattern in _OWN_FILES for path in last.glob(pattern)) else last
+        return last / _NEXT if _own_files(last) else last
 
     def _close_abandoned(self, record: AdmissionRecord, settings: Settings) -> None:
         """Give an admission that is not carried on the last events that it lacks, and bring its summary up to date."""

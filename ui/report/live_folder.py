@@ -45,7 +45,7 @@ def report_folder(folder: Path, target: Path | None = None) -> Path:
 
 
 def _record(folder: Path) -> Record:
-    admission, facts = _state(folder / "admission.json"), _state(folder / "summary.json")
+    admission, facts = _state(folder / "admission.json", RECORD_VERSION), _state(folder / "summary.json", 1)
     ledger, duration_s = Ledger(), max(admission.get("position_s", 0.0), facts.get("duration_s", 0.0))
     watched_s = admission.get("watched_s", duration_s)
     for event in read_journal(folder):
@@ -64,7 +64,7 @@ def _record(folder: Path) -> Record:
     return Record(duration_s, started, facts, ledger.until(watched_s, duration_s), trends, pages)
 
 
-def _state(path: Path) -> dict[str, Any]:
+def _state(path: Path, version: int) -> dict[str, Any]:
     """After a crash it may be absent. Unlike a monitor, a report moves no damaged file aside."""
     try:
         state = json.loads(path.read_bytes())
@@ -72,6 +72,6 @@ def _state(path: Path) -> dict[str, Any]:
         return {}
     except (ValueError, RecursionError):
         raise InputError(f"{path} is damaged. Move it away, and the report is written without it.") from None
-    if state["version"] > (RECORD_VERSION if path.name == "admission.json" else 1):
+    if state["version"] > version:
         raise InputError(f"{path} was written by a newer Ictara. Upgrade.")
     return state
