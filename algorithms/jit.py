@@ -21,7 +21,7 @@ OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-_step_files: dict[int, str] = {}
+_step_fingerprints: dict[int, int] = {}
 
 
 class _Cache(FunctionCache):
@@ -55,19 +55,28 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
 def kernel(function: _Function) -> _Function:
     """Compile once, keep on disk, and release the GIL."""
     # numba notices a change to the kernel's own file only, so its steps and numbers go into its name on disk.
-    seen = list(function.__globals__.values())
-    files = {__file__, function.__code__.co_filename, *(_step_files.get(id(each), __file__) for each in seen)}
-    numbers = repr([each for each in seen if isinstance(each, int | float)]).encode()
-    function.__qualname__ += f"_{zlib.crc32(numbers) + sum(map(_checksum, files)):x}"
+    function.__qualname__ += f"_{_fingerprint(function):x}"
     return compiled(**OPTIONS)(function)
 
 
 def step(function: _Function) -> _Function:
     """A part of kernels, which is compiled into each. Called from Python, it stays plain Python."""
-    _step_files[id(function)] = function.__code__.co_filename
+    _step_fingerprints[id(function)] = _fingerprint(function)
     # A step that is not inlined is optimised twice, and a process that compiles runs the other copy than one that
     # loads from disk. Their sums are then in another order, and a first run would differ from every later one.
     return cast(_Function, register_jitable(forceinline=True, **OPTIONS)(function))
+
+
+def _fingerprint(function: Callable[..., Any]) -> int:
+    """It changes with the function's file, and with any number or step in sight there, however far those reach."""
+    seen = list(function.__globals__.values())
+    numbers = [each for each in seen if _is_numbers(each)]
+    steps = [_step_fingerprints[id(each)] for each in seen if id(each) in _step_fingerprints]
+    return zlib.crc32(repr([_checksum(__file__), _checksum(function.__code__.co_filename), numbers, steps]).encode())
+
+
+def _is_numbers(value: Any) -> bool:
+    return all(map(_is_numbers, value)) if isinstance(value, tuple) else isinstance(value, int | float | np.number)
 
 
 @functools.cache

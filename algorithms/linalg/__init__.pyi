@@ -7,6 +7,7 @@ from .canonical import (
 from .eigenvectors import eigen as eigen, inverse_root as inverse_root
 from .joint_diagonalisation import diagonalise as diagonalise
 from .moments import centred_moments as centred_moments, slow_covariance as slow_covariance
+from .order import median as median, quantile as quantile, ranked as ranked
 from .running import (
     SEEN_S as SEEN_S,
     RunningCovariance as RunningCovariance,
