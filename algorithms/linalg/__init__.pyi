@@ -1,3 +1,4 @@
+from .autocorrelation import autocorrelations as autocorrelations, repetition as repetition
 from .canonical import (
     autocorrelation_rotation as autocorrelation_rotation,
     cca as cca,

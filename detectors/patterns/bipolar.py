@@ -19,19 +19,35 @@ class Bipolar:
         self._pairs, self._can_average = montages.get("Double banana", ()), "Average" in montages
         self._is_frontal = Scalp(labels).regions[:, 0]
         self._unit, self._rows, self._weights = np.eye(len(labels), dtype=np.float32), [], np.empty((0, len(labels)))
+        self._of_rows, self._reference = self._weights, None
 
     def weights(self, rows: list[int]) -> Floats:
         """Traces × channels, from these rows alone."""
         if rows != self._rows:
-            self._rows, self._weights = list(rows), self._weights_of(rows)
+            self._choose(rows)
         return self._weights
 
-    def _weights_of(self, rows: list[int]) -> Floats:
-        unit, usable = self._unit, {*rows, None}
+    def traces(self, signals: Floats, rows: list[int]) -> Floats:
+        """From signals that have these rows alone, on their last axis but one."""
+        if rows != self._rows:
+            self._choose(rows)
+        return self._of_rows @ signals if self._reference is None else signals - self._reference @ signals
+
+    def _choose(self, rows: list[int]) -> None:
+        unit, usable, reference = self._unit, {*rows, None}, None
         pairs = [each for each in self._pairs if {each.plus, each.minus} <= usable]
         if len(pairs) >= _FEWEST_PAIRS:
-            return np.array([unit[each.plus] - (0 if each.minus is None else unit[each.minus]) for each in pairs])
-        if not self._can_average or len(rows) < _FEWEST_TO_AVERAGE:
-            return unit[rows]  # The average of a few channels would take much of their own voltage away.
-        # With the forehead in it, the average would carry blinks into every trace.
-        return unit[rows] - unit[[row for row in rows if not self._is_frontal[row]] or rows].mean(axis=0)
+            weights = np.array([unit[each.plus] - (0 if each.minus is None else unit[each.minus]) for each in pairs])
+        else:
+            reference = np.zeros((1, len(unit)), np.float32)
+            # The average of a few channels would take much of their own voltage away.
+            if self._can_average and len(rows) >= _FEWEST_TO_AVERAGE:
+                # With the forehead in it, the average would carry blinks into every trace.
+                reference[0] = unit[[row for row in rows if not self._is_frontal[row]] or rows].mean(axis=0)
+            weights, reference = unit[rows] - reference, reference.take(rows, axis=1)
+        self._rows, self._weights, self._of_rows, self._reference = (
+            list(rows),
+            weights,
+            weights.take(rows, axis=1),
+            reference,
+        )

@@ -30,35 +30,48 @@ class Place:
     power: Floats
 
 
+class _Tables:
+    """What depends only on the channels that are read, which seldom change. Each has those rows alone."""
+
+    def __init__(self, scalp: Scalp, traces: Floats, rows: list[int]) -> None:
+        self.rows, self.neighbours = list(rows), scalp.neighbours[np.ix_(rows, rows)].astype(np.float32)
+        unit, halves = np.eye(len(rows)), scalp.hemispheres[rows]
+        sides, centred = np.column_stack([halves, ~halves.any(axis=1)]), unit - 1 / len(rows)
+        levels = sides @ (sides / np.maximum(sides.sum(axis=0), 1)).T
+        around = self.neighbours / np.maximum(self.neighbours.sum(axis=1, keepdims=True), 1)
+        # A centred field, its relief within each side, and what its neighbours do not share.
+        self.parts = np.concatenate([centred, centred - levels @ centred, centred - around @ centred], dtype=np.float32)
+        self.traces = traces[:, rows]
+        # Channels and then traces: the weights of each side's mean, where both sides have some.
+        views = halves, np.maximum(traces, 0) @ scalp.hemispheres > 0.5
+        self.side_means = [own / own.sum(axis=0) if own.any(axis=0).all() else None for own in views]
+
+
 class Fields:
     """A `waveform` is channels × samples, averaged over a pattern's cycles."""
 
     def __init__(self, labels: Sequence[str]) -> None:
         self._labels, self._scalp, self._eyes = list(labels), Scalp(labels), EyeField(labels)
         self.bipolar, self._heart = Bipolar(labels), HeartField(labels)
-        self._sides = np.column_stack([self._scalp.hemispheres, ~self._scalp.hemispheres.any(axis=1)])
+        self._tables: _Tables | None = None
 
     def is_cerebral(self, waveform: Floats, rows: list[int]) -> bool:
         """The skull smooths the brain's field. That of electrodes which move is ragged, or on one alone."""
-        own, neighbours = self._centred(waveform, rows), self._scalp.neighbours[np.ix_(rows, rows)]
-        leading = np.argmax(np.vecdot(own, own))
-        if self._eyes.likeness((waveform @ own[leading])[:, None])[0] > _MOST_OCULAR:
+        own, tables = self._centred(waveform.take(rows, axis=0)), self._tables_of(rows)
+        leading = np.vecdot(own, own).argmax()
+        if self._eyes.likeness(waveform.dot(own[leading])[:, None])[0] > _MOST_OCULAR:
             return False
         if len(rows) < _FEWEST_FOR_FIELD:
             return True
-        echoes = np.abs(own @ own[leading])
-        if (echoes * neighbours[leading]).max() < _LEAST_FIELD * echoes[leading]:
+        echoes = np.abs(own.dot(own[leading]))
+        if max((echoes * tables.neighbours[leading]).tolist()) < _LEAST_FIELD * echoes[leading]:
             return False
         if len(rows) < _FEWEST_FOR_SMOOTHNESS or not (self._scalp.is_referential and self._scalp.has_sides):
             return True
-        own, sides = own - own.mean(axis=0), self._sides[rows]
+        parts = tables.parts.dot(own).reshape(3, -1)
+        size, relief, roughness = map(math.sqrt, np.vecdot(parts, parts).tolist())
         # Where each side is referred to its own ear, what moves an ear is the same all over that side.
-        if np.linalg.norm(
-            own - sides @ (sides.T @ own / np.maximum(sides.sum(axis=0), 1)[:, None])
-        ) < _LEAST_RELIEF * np.linalg.norm(own):
-            return False
-        around = neighbours @ own / np.maximum(neighbours.sum(axis=1, keepdims=True), 1)
-        return bool(np.linalg.norm(own - around) < _MOST_ROUGHNESS * np.linalg.norm(own))
+        return relief >= _LEAST_RELIEF * size and roughness < _MOST_ROUGHNESS * size
 
     def is_above_eyes(self, place: Place) -> bool:
         return place.side == "both" and place.power @ self._scalp.regions[:, 0] > _MOST_FRONTOPOLAR * place.power.sum()
@@ -72,22 +85,23 @@ class Fields:
 
     def place(self, waveform: Floats, rows: list[int]) -> Place:
         """Bipolar traces miss a broad field and the reference blurs a narrow one, so both say which side is larger."""
-        power, traces = np.zeros(len(waveform)), self.bipolar.weights(rows)
-        power[rows] = np.square(self._centred(waveform, rows)).sum(axis=1)
-        order = np.argsort(-power, kind="stable")[:_MOST_CHANNELS]
-        channels = tuple(self._labels[row] for row in order if power[row] >= _LEADING_SHARE * power[order[0]])
-        sides = self._scalp.hemispheres
-        views = [
-            (power[rows], sides[rows]),
-            (np.square(traces @ waveform).sum(axis=1), np.maximum(traces, 0) @ sides > 0.5),
-        ]
-        means = [(each + 1e-9) @ own / own.sum(axis=0) for each, own in views if own.any(axis=0).all()]
+        tables, read, power = self._tables_of(rows), waveform.take(rows, axis=0), np.zeros(len(waveform))
+        powers = [np.vecdot(each, each) for each in (self._centred(read), tables.traces.dot(read))]
+        power[rows] = powers[0]
+        order, sizes = (-power).argsort(kind="stable")[:_MOST_CHANNELS].tolist(), power.tolist()
+        channels = tuple(self._labels[row] for row in order if sizes[row] >= _LEADING_SHARE * sizes[order[0]])
+        views = zip(powers, tables.side_means, strict=True)
+        means = [(each.dot(weights) + 1e-9).tolist() for each, weights in views if weights is not None]
         leftness = sum(math.log(left / right) / 2 for left, right in means) / len(means) if means else 0.0
         side = "both" if abs(leftness) < math.log(_LATERALISED) else "left" if leftness > 0 else "right"
         return Place(channels, side, bool(means), leftness, power)
 
-    def _centred(self, waveform: Floats, rows: list[int]) -> Floats:
+    def _tables_of(self, rows: list[int]) -> _Tables:
+        if self._tables is None or self._tables.rows != rows:
+            self._tables = _Tables(self._scalp, self.bipolar.weights(rows), rows)
+        return self._tables
+
+    def _centred(self, read: Floats) -> Floats:
         """The median, unlike the mean, does not echo one electrode in all the others."""
-        own = waveform[rows]
-        is_free = self._scalp.is_referential and len(rows) >= _FEWEST_FOR_FIELD
-        return own - np.sort(own, axis=0)[len(own) // 2] * is_free
+        is_free = self._scalp.is_referential and len(read) >= _FEWEST_FOR_FIELD
+        return read - np.sort(read, axis=0)[len(read) // 2] if is_free else read

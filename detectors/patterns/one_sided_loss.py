@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from statistics import median
 from typing import Literal
 
 import numpy as np
@@ -28,15 +29,16 @@ _BLOCK_S, _BLOCKS, _RECOVERY_BLOCKS = 5, 8, 6
 _FEWEST_TRACES, _TRACES_SHARE = 2, 0.6
 _LEAST_UV = 0.3  # in a band; with less on both sides there is nothing to compare
 _LONGEST_UNSEEN_S = 30.0
+_FOUR_ONES = np.ones(4, np.float32)  # A band has two frequencies, each with a cosine and a sine.
 
 
 @dataclass(frozen=True)
 class _Block:
-    """`shares` is losses × sides: what that side has left of the other's."""
+    """`shares` is sides × losses: what that side has left of the other's."""
 
     start_s: float
     end_s: float
-    shares: Floats
+    shares: list[tuple[float, float]]
 
 
 def _waves(samples: int, rate_hz: float, bands_hz: Sequence[Sequence[float]] | Floats) -> Floats:
@@ -46,10 +48,19 @@ def _waves(samples: int, rate_hz: float, bands_hz: Sequence[Sequence[float]] | F
     return (waves - taper * waves.sum(axis=0) / 2).astype(np.float32)
 
 
+def _left_over(delta: float, theta: float, alpha: float, beta: float, fast: float) -> tuple[float, float]:
+    """A side's share of the other's voltage and of its fast activity, from its share in each band."""
+    # Muscle keeps its size on a side that has lost voltage, so beta need not fall as far.
+    voltage = max(delta, theta, alpha, beta * (beta > _BETA_WITH_VOLTAGE))
+    # Muscle on the other side leaves alpha alone, and the harmonics of a rhythm there stand out less than it does.
+    is_added = alpha > _ALPHA_WITH_FAST or min(delta, theta, 2 * alpha) < fast
+    return voltage, 1.0 if is_added else fast
+
+
 class OneSidedLossDetector(Detector):
     def reset(self, labels: Sequence[str], rate_hz: float) -> None:
         self._mirror, self._rate_hz, self._slow = Mirror(labels), rate_hz, np.empty((0, 0))
-        self._levels: list[Floats] = []
+        self._seconds: list[tuple[Floats, Floats]] = []  # of the block that is filling, each with its traces' weights
         self._blocks: deque[_Block] = deque(maxlen=_BLOCKS)
         self._open: OneSidedLoss | None = None
         self._read_s = self._seen_s = 0.0
@@ -62,13 +73,14 @@ class OneSidedLossDetector(Detector):
         self._read_s = second.end_s
         if second.is_seizing:
             self._blocks.clear()
-        if second.is_seizing or second.is_fresh or (self._levels and self._levels[0].shape[1] != weights.shape[1]):
-            self._levels.clear()
+        seconds = self._seconds
+        if second.is_seizing or second.is_fresh or (seconds and seconds[0][1].shape != weights.shape):
+            seconds.clear()
         if not second.is_seizing and second.is_whole:
-            self._levels.append(self._log_powers(second.clean, weights))
-        if len(self._levels) < _BLOCK_S:
+            seconds.append((second.clean, weights))
+        if len(seconds) < _BLOCK_S:
             return events
-        shares, self._levels = self._shares(np.exp(np.mean(self._levels, axis=0))), []
+        shares, self._seconds = self._shares(self._powers(*map(np.array, zip(*seconds, strict=True)))), []
         if shares is None:
             return events
         self._blocks.append(_Block(max(0.0, second.end_s - _BLOCK_S), second.end_s, shares))
@@ -78,49 +90,46 @@ class OneSidedLossDetector(Detector):
         self._blocks.clear()
         return self._end(now_s, is_known=False)
 
-    def _log_powers(self, eeg: Floats, weights: Floats) -> Floats:
-        """Sides × traces × bands."""
-        samples, quarter = eeg.shape[1], eeg.shape[1] // _QUARTERS
+    def _powers(self, eeg: Floats, weights: Floats) -> Floats:
+        """Bands × sides × traces, as a geometric mean over the seconds, which are the first axis of both."""
+        (count, channels, samples), quarter = eeg.shape, eeg.shape[2] // _QUARTERS
         if len(self._slow) != samples:
             self._slow = _waves(samples, self._rate_hz, _SLOW_HZ)
             self._brief = _waves(quarter, self._rate_hz, np.minimum(_BRIEF_HZ, 0.45 * self._rate_hz))
-        brief = (eeg[:, : _QUARTERS * quarter].reshape(-1, quarter) @ self._brief).reshape(len(eeg), -1)
-        parts = (weights @ np.concatenate([eeg @ self._slow, brief], axis=1)).reshape(*weights.shape[:2], -1, 4)
-        powers, slow = np.vecdot(parts, parts), len(_SLOW_HZ)
-        quietest = powers[..., slow:].reshape(*weights.shape[:2], _QUARTERS, -1).min(axis=2)
-        return np.log(np.concatenate([powers[..., :slow], quietest], axis=2) + 1e-6)
+        eeg = eeg.reshape(-1, samples)
+        brief = eeg[:, : _QUARTERS * quarter].reshape(-1, quarter).dot(self._brief).reshape(len(eeg), -1)
+        parts = np.concatenate([eeg.dot(self._slow), brief], axis=1).reshape(count, channels, -1)
+        squares = np.square(weights.reshape(count, -1, channels) @ parts).reshape(-1, 4)
+        powers, slow = squares.dot(_FOUR_ONES).reshape(-1, parts.shape[2] // 4).T.copy(), len(_SLOW_HZ)
+        quietest = powers[slow:].reshape(_QUARTERS, len(_BRIEF_HZ), -1).min(axis=0)
+        levels = np.log(np.concatenate([powers[:slow], quietest]) + 1e-6).reshape(slow + len(_BRIEF_HZ), count, 2, -1)
+        return np.exp(levels.sum(axis=1) / count)
 
-    def _shares(self, powers: Floats) -> Floats | None:
-        if np.median(powers[..., :2], axis=1).max() < _LEAST_UV**2:
+    def _shares(self, powers: Floats) -> list[tuple[float, float]] | None:
+        if not any(median(side) >= _LEAST_UV**2 for band in powers[:2].tolist() for side in band):
             return None
         # For a loss of fast activity, the other side gets no credit for what may be muscle.
-        other = powers[::-1].copy()
-        other[..., 4] = np.maximum(other[..., 3] - np.maximum(other[..., 4] - powers[..., 4], 0), 1e-6)
-        ranked = np.sort(np.sqrt(powers[..., [0, 1, 2, 3, 3]] / other), axis=1)
-        delta, theta, alpha, beta, fast = ranked[:, int(_TRACES_SHARE * ranked.shape[1])].T
-        # Muscle keeps its size on a side that has lost voltage, so beta need not fall as far.
-        voltage = np.max([delta, theta, alpha, beta * (beta > _BETA_WITH_VOLTAGE)], axis=0)
-        # Muscle on the other side leaves alpha alone, and the harmonics of a rhythm there stand out less than it does.
-        is_added = (alpha > _ALPHA_WITH_FAST) | (np.min([delta, theta, 2 * alpha], axis=0) < fast)
-        return np.array([voltage, np.where(is_added, 1.0, fast)])
+        own, other = powers.take((0, 1, 2, 3, 3), axis=0), powers[:, ::-1].copy()
+        other[4] = np.maximum(other[3] - np.maximum(other[4] - powers[4], 0), 1e-6)
+        ranked = np.sort(np.sqrt(own / other))
+        return [_left_over(*side) for side in ranked[..., int(_TRACES_SHARE * ranked.shape[2])].T.tolist()]
 
     def _judge(self, now_s: float) -> list[Event]:
         events, blocks = [], list(self._blocks)
-        shares = np.array([each.shares for each in blocks])
         if told := self._open:
-            is_low = shares[:, _LOSSES.index(told.loss), _SIDES.index(told.side)] < _RECOVERED
+            is_low = [each.shares[_SIDES.index(told.side)][_LOSSES.index(told.loss)] < _RECOVERED for each in blocks]
             # One low block is chance; two in a row are the loss.
-            self._seen_s = blocks[-1].end_s if is_low[-2:].all() else self._seen_s
-            if len(blocks) >= _RECOVERY_BLOCKS and is_low[-_RECOVERY_BLOCKS:].sum() <= 1:
+            self._seen_s = blocks[-1].end_s if all(is_low[-2:]) else self._seen_s
+            if len(blocks) >= _RECOVERY_BLOCKS and sum(is_low[-_RECOVERY_BLOCKS:]) <= 1:
                 events += self._end(now_s, is_known=True)
         for loss, side in product(range(2), repeat=2) if len(blocks) == _BLOCKS else ():
-            own = shares[:, loss, side]
+            own = [each.shares[side][loss] for each in blocks]
             # A loss of voltage is the graver, and takes the other's place.
             is_news = self._open is None or loss < _LOSSES.index(self._open.loss)
-            if is_news and np.median(own) <= _MARKED and own[0] < _RECOVERED and (own >= _RECOVERED).sum() <= 1:
+            if is_news and own[0] < _RECOVERED and median(own) <= _MARKED and sorted(own)[-2] < _RECOVERED:
                 self._seen_s = onset_s = max(blocks[0].start_s, self._open.onset_s if self._open else self._seen_s)
                 events += self._end(now_s, is_known=True)
-                self._open = OneSidedLoss(onset_s, now_s, _SIDES[side], _LOSSES[loss], round(float(np.median(own)), 2))
+                self._open = OneSidedLoss(onset_s, now_s, _SIDES[side], _LOSSES[loss], round(median(own), 2))
                 events, self._seen_s = [*events, self._open], blocks[-1].end_s
         return events
 

@@ -1,10 +1,13 @@
 """Postictal generalised EEG suppression: that which begins within 30 s of a convulsive seizure's end."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
+from ...algorithms import Floats
 from ...algorithms.artefacts import hann
 from ...events import Event, PostictalSuppression, SeizureEnd
 from ..protocol import Second
@@ -27,12 +30,18 @@ class _Stretch:
     told_s: float = 0.0
 
 
+@functools.cache
+def _muscle_waves(samples: int) -> Floats:
+    """Samples × the cosine and sine of each of muscle's frequencies. The squares of a product sum to a mean square."""
+    taper, cycles = hann(samples), np.arange(_MUSCLE_HZ[0], min(_MUSCLE_HZ[1], samples // 2 + 1))
+    waves = np.exp(2j * np.pi * np.outer(np.arange(samples), cycles) / samples).view(np.float64)
+    return (waves * taper[:, None] * np.sqrt(2 / samples / taper.dot(taper))).astype(np.float32)
+
+
 def _muscle_uv(second: Second) -> float:
     """In the median channel, before cleaning."""
-    eeg = second.conditioned[second.rows]
-    taper = hann(eeg.shape[1])
-    bins = np.fft.rfft(eeg * taper)[:, slice(*_MUSCLE_HZ)]
-    return float(np.median(np.linalg.norm(bins, axis=1)) * np.sqrt(2 / len(taper) / taper.dot(taper)))
+    parts = second.conditioned.dot(_muscle_waves(second.conditioned.shape[1])).take(second.rows, axis=0)
+    return median(np.sqrt(np.vecdot(parts, parts)).tolist())
 
 
 class Postictal:
@@ -61,7 +70,8 @@ class Postictal:
 
     def update(self, second: Second, suppressed: np.ndarray, now_s: float) -> list[Event]:
         """`suppressed` has the ticks of the second that ends at `now_s`."""
-        self._convulsive_s += second.is_seizing and _muscle_uv(second) > _CONVULSIVE_RMS_UV
+        if second.is_seizing and self._convulsive_s < _CONVULSIVE_S:
+            self._convulsive_s += _muscle_uv(second) > _CONVULSIVE_RMS_UV
         detected_s = second.detected_s
         if self._seizure_onset_s is None:
             return []

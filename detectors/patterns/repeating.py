@@ -15,7 +15,8 @@ from .delta import rhythmic_delta
 from .discharges import trains_of_waves
 from .episodes import Episodes, Sighting
 from .fields import Fields
-from .recent import WINDOW_S, View
+from .looks import load_looks
+from .recent import WINDOW_S, Heard, View
 
 _SHORTEST_VIEW_S, _LOOK_EVERY_S, _LOOKS = 6, 2, 8
 # Of the last looks, three clear ones or five faint ones must agree. Fewer keep a pattern going.
@@ -57,9 +58,10 @@ class RepeatingPatternDetector(Detector):
     def reset(self, labels: Sequence[str], rate_hz: float) -> None:
         self._fields, self._episodes = Fields(labels), Episodes(_PAUSE_S)
         self._forget()
+        load_looks()
 
     def _forget(self) -> None:
-        self._seconds: deque[Second] = deque(maxlen=WINDOW_S)
+        self._seconds: deque[Heard] = deque(maxlen=WINDOW_S)
         self._looks: deque[list[Candidate]] = deque(maxlen=_LOOKS)
         self._heard, self._courses = 0, {True: Course(), False: Course()}
         self.ictal: Rhythm | None = None
@@ -68,11 +70,11 @@ class RepeatingPatternDetector(Detector):
         events = self.finish(second.detected_s) if second.is_fresh or not second.rows else []
         if not second.rows:
             return events
-        self._seconds.append(second)
+        self._seconds.append(Heard(second))
         self._heard += 1
         if self._heard < _SHORTEST_VIEW_S or self._heard % _LOOK_EVERY_S:
             return events
-        view = View.of(self._seconds)
+        view = View(self._seconds, self._fields.bipolar)
         self._looks.append(self._candidates(view) if view.rows else [])
         found = self._chosen()
         if found:

@@ -40,9 +40,13 @@ class _Cycle:
     is_burst: bool
 
 
-def _phases(trace: Floats) -> int:
-    swings = trace - np.median(trace)
-    return 1 + int(np.diff(swings[np.abs(swings) >= _PHASE_SHARE * np.abs(swings).max()] > 0).sum())
+def _phases(traces: Floats) -> list[int]:
+    ranked, size = np.sort(traces, axis=1), traces.shape[1]
+    swings = traces - (ranked[:, (size - 1) // 2, None] + ranked[:, size // 2, None]) / 2
+    sizes = np.abs(swings)
+    are_large = sizes >= _PHASE_SHARE * sizes.max(axis=1, keepdims=True)
+    signs = (is_up[is_large] for is_up, is_large in zip(swings > 0, are_large, strict=True))
+    return [1 + int(np.count_nonzero(each[1:] != each[:-1])) for each in signs]
 
 
 class SuppressionDetector(Detector):
@@ -83,10 +87,11 @@ class SuppressionDetector(Detector):
         return self._episodes.interrupt(now_s) + self._postictal.interrupt(now_s)
 
     def _follow(self, now_s: float) -> None:
-        suppressed, traces = self._meter.suppressed, self._meter.traces
-        if self._fell_s is None and not suppressed.any():
+        suppressed, traces = self._meter.suppressed.tolist(), self._meter.traces
+        if self._fell_s is None and True not in suppressed:
             return
-        edges, size = [0, *(np.flatnonzero(np.diff(suppressed)) + 1).tolist(), TICKS], traces.shape[1] // TICKS
+        edges = [0, *(tick for tick in range(1, TICKS) if suppressed[tick] != suppressed[tick - 1]), TICKS]
+        size = traces.shape[1] // TICKS
         for first, last in pairwise(edges):
             at_s = max(0.0, now_s - 1 + first / TICKS)
             if suppressed[first]:
@@ -109,9 +114,9 @@ class SuppressionDetector(Detector):
             # An electrode may have dropped out meanwhile.
             traces = np.hstack([each for each in self._activity if len(each) == len(self._activity[-1])])
             spans_uv = np.ptp(traces, axis=1)
-            amplitude_uv = float(np.median(spans_uv))
+            amplitude_uv = median(spans_uv.tolist())
             is_burst = at_s - self._woke_s >= _BURST_S[0] and amplitude_uv >= _LEAST_BURST_UV
-            is_burst = is_burst and median(map(_phases, traces[spans_uv >= amplitude_uv])) >= _FEWEST_PHASES
+            is_burst = is_burst and median(_phases(traces[spans_uv >= amplitude_uv])) >= _FEWEST_PHASES
             self._cycles.append(_Cycle(self._fell_s, self._woke_s, at_s, amplitude_uv, is_burst))
             self._fell_s, self._woke_s, self._activity = at_s, None, []
             self._burstless_s = at_s if is_burst else self._burstless_s

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...algorithms import Floats, kernel
+from ...algorithms import Flags, Floats, Integers, add_scaled, dot, kernel
 from ...algorithms.artefacts import hann
 from ...events import Event, condition
 from ...stream import redundant_rows
@@ -19,6 +19,7 @@ from .waves import strongest_rhythm
 
 # In order of precedence, with the seconds for which each must last before it is believed.
 _FAULTS = {"missing": 1, "railed": 1, "flat": 1, "loose": 3, "mains": 3, "bridged": 4}
+_BELIEVED_S = np.array(list(_FAULTS.values()))[:, None]
 # These still carry the brain's signal, so they stay in detection, though not in the cleaner's fit.
 _READABLE = ("", "mains", "bridged")
 _RECOVERY_S = 3
@@ -30,6 +31,8 @@ _FIELD_SHARE = 0.25
 _RHYTHM_SHARE, _RHYTHM_HZ, _FAINT_FIELD_SHARE, _EVOLVED_HZ = 0.5, (1.5, 30.0), 0.1, 0.15
 _PLAUSIBLE_UV = (0.05, 20_000.0)
 _SCALE_S = 3
+# A bridge's mean square difference is under this share of the usual one, which counts only up to a limit.
+_BRIDGE_SHARE, _MOST_USUAL_UV2, _FEWEST_FOR_BRIDGES = 0.01, 100.0, 4
 _NO_SIGNAL = "Most electrodes give no usable EEG, so seizures cannot be seen."
 _DROWNED = f"{_NO_SIGNAL} They pick up millivolts of mains hum. Check them, the ground and the reference."
 _WRONG_SCALE = (
@@ -52,6 +55,37 @@ def _survey(data: Floats, extremes: Floats) -> bool:
             return False
         extremes[0, row], extremes[1, row], extremes[2, row] = low, high, at_limits / data.shape[1]
     return True
+
+
+@kernel
+def _take_out(data: Floats, fit: Floats, waves: Floats, level: Floats, sizes_uv: Floats) -> None:
+    """`level` is each row less the `waves`: two of drift, then those of mains. The sizes are its RMS and the hum's."""
+    for row in range(len(data)):
+        given, left, mains_uv2 = data[row], level[row], 0.0
+        for t in range(left.size):
+            left[t] = given[t]
+        for index in range(len(waves)):
+            weight = dot(given, fit[index])
+            add_scaled(left, -weight, waves[index])
+            mains_uv2 += weight * weight * (index >= 2)
+        sizes_uv[0, row], sizes_uv[1, row] = math.sqrt(dot(left, left) / left.size), math.sqrt(mains_uv2)
+
+
+@kernel
+def _has_close_pair(data: Floats, rows: Integers, most: float) -> bool:
+    """Whether the squared differences of any two rows sum to less than that. A few samples rule most pairs out."""
+    for place in range(rows.size):
+        for before in range(place):
+            total = 0.0
+            for first in range(0, data.shape[1], 32):
+                one, other = data[rows[place], first : first + 32], data[rows[before], first:]
+                for t in range(one.size):
+                    total += (one[t] - other[t]) * (one[t] - other[t])
+                if total > most:
+                    break
+            if total <= most:
+                return True
+    return False
 
 
 @kernel
@@ -88,6 +122,7 @@ class QualityDetector(Detector):
         self._glides: dict[int, Glide] = {}
         self._evolved: set[int] = set()
         self._list_rows()
+        _nearest_distances(np.eye(2), 1, np.empty(2))  # Loaded now, since only a bridge reaches it.
 
     def _list_rows(self) -> None:
         self.faulty_rows = [row for row, fault in enumerate(self.faults) if fault]
@@ -145,11 +180,14 @@ class QualityDetector(Detector):
 
     def _update(self, second: Floats) -> None:
         found = self._faults_in(second)
-        self._seen_s = (self._seen_s + 1) * found
-        self._well_s = (self._well_s + 1) * ~found.any(axis=0)
-        if not (self.faulty_rows or found.any()):
-            return
-        believed, names = self._seen_s >= np.array(list(_FAULTS.values()))[:, None], list(_FAULTS)
+        if np.count_nonzero(found):
+            self._seen_s, self._well_s = (self._seen_s + 1) * found, (self._well_s + 1) * ~found.any(axis=0)
+        else:
+            self._seen_s.fill(0)
+            self._well_s += 1
+            if not self.faulty_rows:
+                return
+        believed, names = self._seen_s >= _BELIEVED_S, list(_FAULTS)
         for row, flags in enumerate(believed.T.tolist()):
             if True in flags:
                 self.faults[row] = names[flags.index(True)]
@@ -157,47 +195,58 @@ class QualityDetector(Detector):
                 self.faults[row] = ""
         self._list_rows()
 
-    def _faults_in(self, second: Floats) -> np.ndarray:
-        data, extremes = second.astype(np.float64, order="C"), np.empty((3, len(second)))
-        missing, is_overflowing = np.zeros(len(data), bool), False
-        if not _survey(data, extremes):
+    def _faults_in(self, second: Floats) -> Flags:
+        """`_FAULTS` × channels."""
+        given, extremes = second.astype(np.float64, order="C"), np.empty((3, len(second)))
+        missing, railed, flat, loose, mains, bridged = found = np.zeros((len(_FAULTS), len(second)), bool)
+        is_overflowing = False
+        if not _survey(given, extremes):
             absent = is_missing(second)
-            missing, is_overflowing = absent.mean(axis=1) > 0.2, (absent & np.isfinite(second)).mean() >= 0.2
+            missing[:], is_overflowing = absent.mean(axis=1) > 0.2, (absent & np.isfinite(second)).mean() >= 0.2
             for row in np.flatnonzero(absent.any(axis=1)):
-                data[row, absent[row]] = 0.0 if absent[row].all() else np.median(data[row, ~absent[row]])
-            _survey(data, extremes)
+                given[row, absent[row]] = 0.0 if absent[row].all() else np.median(given[row, ~absent[row]])
+            _survey(given, extremes)
         low, high, at_limits = extremes
         constant = low == high
-        given = data
-        data, mains_uv = self._without_drift_and_mains(data)
-        rms_uv = np.sqrt(np.vecdot(data, data) / data.shape[1])
-        live = ~missing & ~constant
+        data, (rms_uv, mains_uv) = self._without_drift_and_mains(given)
+        live = ~(missing | constant)
         typical_uv = self.typical_uv = _middle(rms_uv[live])
-        plausible = not live.any() or _PLAUSIBLE_UV[0] < typical_uv < _PLAUSIBLE_UV[1]
+        plausible = _PLAUSIBLE_UV[0] < typical_uv < _PLAUSIBLE_UV[1] or not live.any()
         self._implausible_s = 0 if plausible and not is_overflowing else self._implausible_s + 1
         usual_mains_uv = _middle(mains_uv[live])
         self._is_drowned = usual_mains_uv > _DETACHED_MAINS_UV
-        moving = (live & self._distinct & plausible).nonzero()[0]
-        flat = self._silence.flat(given, data, rms_uv, typical_uv, moving)
-        flat = constant | (flat if typical_uv > _PLAUSIBLE_UV[0] else rms_uv < 0.01 * typical_uv)
+        distinct = (live & self._distinct).nonzero()[0]
+        moving = distinct if plausible else distinct[:0]
+        is_silent = self._silence.flat(given, data, rms_uv, typical_uv, moving)
+        flat[:] = constant | (is_silent if typical_uv > _PLAUSIBLE_UV[0] else rms_uv < 0.01 * typical_uv)
         self._origin.judge(given, data, moving, usual_mains_uv, is_excused=self._silence.is_excused)
 
-        railed = at_limits > 0.25
-        if railed.any():
-            railed &= (np.maximum(-low, high) > np.where(constant, 1000, 100)) & (constant | (rms_uv > 20))
-        # A seizure has a field, so the next largest channels rise with it. A loose electrode is alone, or nearly.
+        if max(at_limits.tolist()) > 0.25:
+            is_large = np.maximum(-low, high) > np.where(constant, 1000, 100)
+            railed[:] = (at_limits > 0.25) & is_large & (constant | (rms_uv > 20))
+        if max(rms_uv.tolist()) > _LOOSE_UV or self._glides:
+            loose[:] = self._loose(data, rms_uv)
+        if max(mains_uv.tolist()) > _MAINS_UV:
+            loose |= mains_uv > _DETACHED_MAINS_UV
+            mains[:] = mains_uv > max(_MAINS_UV, 5 * usual_mains_uv)
+        rows = distinct[~(flat | railed)[distinct]] if np.count_nonzero(found) else distinct
+        if len(rows) >= _FEWEST_FOR_BRIDGES and _has_close_pair(
+            data, rows, _BRIDGE_SHARE * _MOST_USUAL_UV2 * data.shape[1]
+        ):
+            bridged[rows] = _bridged(data[rows])
+        return found
+
+    def _loose(self, data: Floats, rms_uv: Floats) -> Flags:
+        """A seizure has a field, so the next largest channels rise with it. A loose electrode is alone, or nearly."""
         loose = rms_uv > max(_LOOSE_UV, 6 * sorted(rms_uv.tolist())[-min(3, len(rms_uv))])
-        if loose.any() or self._glides:
-            # A blink elsewhere, or a rhythm that wanes for a second, must not undo what is known of its evolution.
-            suspects = [
-                row for row in range(len(data)) if loose[row] or (row in self._glides and rms_uv[row] > _FOLLOWED_UV)
-            ]
-            self._glides = {row: self._glides.get(row) or Glide() for row in suspects}
-            self._evolved.intersection_update(suspects)
-            loose[suspects] &= np.array([not self._is_cerebral(data, row) for row in suspects], bool)
-        loose |= mains_uv > _DETACHED_MAINS_UV
-        mains = mains_uv > max(_MAINS_UV, 5 * usual_mains_uv)
-        return np.array([missing, railed, flat, loose, mains, self._bridged(data, live & ~flat & ~railed)])
+        # A blink elsewhere, or a rhythm that wanes for a second, must not undo what is known of its evolution.
+        suspects = [
+            row for row in range(len(data)) if loose[row] or (row in self._glides and rms_uv[row] > _FOLLOWED_UV)
+        ]
+        self._glides = {row: self._glides.get(row) or Glide() for row in suspects}
+        self._evolved.intersection_update(suspects)
+        loose[suspects] &= np.array([not self._is_cerebral(data, row) for row in suspects], bool)
+        return loose
 
     def _is_cerebral(self, data: Floats, row: int) -> bool:
         """Whether a channel that dwarfs the others has a field, or a rhythm that evolves."""
@@ -220,19 +269,16 @@ class QualityDetector(Detector):
             radians = 2 * np.pi * np.outer(self._mains_hz, np.arange(samples)) / self._rate_hz
             self._waves = np.vstack([np.ones(samples), np.linspace(-1, 1, samples), np.cos(radians), np.sin(radians)])
             taper = hann(samples)
-            self._fit = np.linalg.pinv(self._waves * taper) * taper[:, None]
-        weights = data.dot(self._fit)
-        return data - weights.dot(self._waves), np.sqrt(np.vecdot(weights[:, 2:], weights[:, 2:]))
+            self._fit = np.ascontiguousarray(np.linalg.pinv(self._waves * taper).T * taper)
+        level, sizes_uv = np.empty(data.shape), np.empty((2, len(data)))
+        _take_out(data, self._fit, self._waves, level, sizes_uv)
+        return level, sizes_uv
 
-    def _bridged(self, data: Floats, candidates: np.ndarray) -> np.ndarray:
-        """Two channels whose difference is next to nothing, beside that of other pairs."""
-        bridged, rows = np.zeros(len(data), bool), (candidates & self._distinct).nonzero()[0]
-        if len(rows) >= 4:
-            chosen = data.take(rows, axis=0)
-            nearest = np.empty(len(rows))
-            _nearest_distances(chosen.dot(chosen.T), data.shape[1], nearest)
-            bridged[rows] = nearest < 0.01 * min(_middle(nearest), 100.0)
-        return bridged
+
+def _bridged(data: Floats) -> Flags:
+    """Two channels whose difference is next to nothing, beside that of other pairs."""
+    _nearest_distances(data.dot(data.T), data.shape[1], nearest := np.empty(len(data)))
+    return nearest < _BRIDGE_SHARE * min(_middle(nearest), _MOST_USUAL_UV2)
 
 
 def _middle(values: Floats) -> float:

@@ -4,7 +4,9 @@ However low, periodic or buried in muscle EEG is, it has a spectrum that is not 
 So once mains, a calibration wave or what all channels share is taken out, more than white noise must be left.
 """
 
+import functools
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -43,15 +45,14 @@ _RECOVERY_S = 2  # so that no epoch holds the end of a wave
 
 
 @kernel
-def _is_plainly_eeg(bins: Floats, rows: np.ndarray) -> bool:
+def _is_plainly_eeg(bins: Floats, excess: float) -> bool:
     """Whether most channels have slow activity that the next one lacks. This settles most seconds of EEG."""
-    stride, pairs, slow_pairs = max(1, rows.size // _MANY), 0, 0
-    excess = 1.7 if rows.size >= _MANY else 3.0  # With fewer pairs, chance goes further.
-    for at in range(0, rows.size - stride, stride):
-        one, other = bins[rows[at]], bins[rows[at + stride]]
+    pairs, slow_pairs = 0, 0
+    for at in range(len(bins) - 1):
+        one, other = bins[at], bins[at + 1]
         shared = size = 1e-30
         for index in range(one.size):
-            shared, size = shared + one[index] * other[index], size + other[index] ** 2
+            shared, size = shared + 1.0 * one[index] * other[index], size + 1.0 * other[index] * other[index]
         slow = fast = 0.0
         for index in range(one.size):
             power = (one[index] - shared / size * other[index]) ** 2 + _FLOOR_UV2
@@ -78,13 +79,20 @@ def _is_plainly_eeg_alone(bins: Floats, samples: Floats) -> bool:
     return slow / 24 > 4 * (total - slow) / (bins.size - 24) and top < 0.9 * total and 4 * between > samples.size
 
 
+@functools.lru_cache(8)
+def _transform(samples: int, rate_hz: float, highest_hz: int, dtype: type[np.floating[Any]]) -> Floats:
+    """Samples × the real and imaginary part of each bin, from 1 Hz up."""
+    taper = hann(samples) * 2 / hann(samples).sum()
+    turns = np.exp(2j * np.pi * np.outer(np.arange(samples), np.arange(1, highest_hz + 1)) / rate_hz)
+    return (turns * taper[:, None]).view(np.float64).astype(dtype)
+
+
 class Origin:
     """`cause` is a key of CAUSES, or empty for a patient. `lasted_s` is how long the signs had lasted by then."""
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz, self._repeats, self._floating = rate_hz, Repeats(), Floating(rate_hz)
         self._hz = np.arange(1, min(_HIGHEST_HZ, int(0.4 * rate_hz)) + 1)
-        self._transform = np.empty((0, 0))
         self._run: deque[Rest] = deque(maxlen=_WINDOW_S)
         self._sine_hz: float | None = None
         self._is_believed, self._well_s = False, 0
@@ -129,22 +137,21 @@ class Origin:
         return (waves[-1] if waves else rest.cause) * self._is_believed
 
     def _bins(self, data: Floats) -> np.ndarray:
-        if len(self._transform) != (samples := data.shape[1]):
-            taper = hann(samples) * 2 / hann(samples).sum()
-            turns = np.exp(2j * np.pi * np.outer(np.arange(samples), self._hz) / self._rate_hz)
-            self._transform = (turns * taper[:, None]).view(np.float64)
-        return data.dot(self._transform).view(np.complex128)
+        return data.dot(_transform(data.shape[1], self._rate_hz, len(self._hz), np.float64)).view(np.complex128)
+
+    def _is_plain(self, raw: Floats, level: Floats, rows: np.ndarray) -> bool:
+        if len(rows) < _FEWEST_ALIKE:
+            return _is_plainly_eeg_alone(self._bins(level[rows[:1]])[0].view(np.float64), raw[rows[0]])
+        few = level.take(rows[:: max(1, len(rows) // _MANY)], axis=0).astype(np.float32)
+        bins = few.dot(_transform(few.shape[1], self._rate_hz, len(self._hz), np.float32))
+        return _is_plainly_eeg(bins, 1.7 if len(rows) >= _MANY else 3.0)  # With fewer pairs, chance goes further.
 
     def _rest(self, raw: Floats, level: Floats, rows: np.ndarray, mains_uv: float) -> Rest | None:
-        bins, has_hum = self._bins(level), mains_uv > _HUM_UV
-        parts = bins.view(np.float64)
-        is_plain = _is_plainly_eeg(parts, rows)
-        if len(rows) < _FEWEST_ALIKE:
-            is_plain = _is_plainly_eeg_alone(parts[rows[0]], raw[rows[0]])
-        if is_plain and not self._is_believed:
+        if not self._is_believed and self._is_plain(raw, level, rows):
             return None
+        bins, has_hum = self._bins(level[rows]), mains_uv > _HUM_UV
         floor_uv2 = _FLOOR_UV2 + (1e-4 * mains_uv) ** 2
-        bins, cause, common = bins[rows], "mains" if has_hum else "noise", np.ones(len(self._hz))
+        cause, common = "mains" if has_hum else "noise", np.ones(len(self._hz))
         if has_hum:
             self._drop_harmonic(bins)
         if (without := self._without_calibration(raw[rows], bins)) is not None:

@@ -50,9 +50,11 @@ class Silence:
             self._blips, self.overdue_s = self._blips + 1, 0
             return self._is_singled_out & is_faint
         self._count(level, is_low=is_low)
-        self._below_s = (self._below_s + 1) * (rms_uv < _BELOW * typical_uv)
-        # What a burst has shown to be flat stays so in the suppression after it.
-        self._is_singled_out |= (rms_uv < _FAR_BELOW * typical_uv) | (self._below_s >= _BELOW_S)
+        self._below_s += 1
+        self._below_s *= rms_uv < _BELOW * typical_uv
+        if np.count_nonzero(is_faint):
+            # What a burst has shown to be flat stays so in the suppression after it.
+            self._is_singled_out |= (rms_uv < _FAR_BELOW * typical_uv) | (self._below_s >= _BELOW_S)
         self._is_singled_out &= is_faint
         is_silent = typical_uv < _FLAT_UV
         self.is_in_doubt = is_silent and self.is_excused and not self._had_interval

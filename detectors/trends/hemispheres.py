@@ -39,8 +39,11 @@ class Hemispheres:
         return len(self._plus)
 
     def traces(self, eeg: Floats) -> Floats:
-        traces = eeg[self._plus]
-        traces[self._referred] -= eeg[self._minus]
+        traces = eeg.take(self._plus, axis=0)
+        if len(self._minus) == len(traces):
+            traces -= eeg.take(self._minus, axis=0)
+        else:
+            traces[self._referred] -= eeg[self._minus]
         return traces
 
     def spoilt(self, is_bad: Flags) -> Flags:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...algorithms import Flags, Floats
+from ...algorithms.linalg import autocorrelations, repetition
 
 _FEWEST_CHANNELS, _MOST_AT_ONCE = 8, 2
 _LEAST_UV, _STANDS_OUT = 25.0, 3.5
@@ -19,14 +20,15 @@ def lone_channels(eeg: Floats) -> Flags:
     is_lone = np.zeros(len(eeg), bool)
     if len(eeg) < _FEWEST_CHANNELS:
         return is_lone
-    products = eeg @ eeg.T / eeg.shape[1]
+    products = eeg.dot(eeg.T)
     powers = products.diagonal()
     apart = powers[:, None] + powers - 2 * products
     apart.sort(axis=1)
-    sizes = apart[:, _MOST_AT_ONCE]
-    least = max(_LEAST_UV**2, _STANDS_OUT**2 * sorted(sizes.tolist())[-1 - _MOST_AT_ONCE])
-    if (stands_out := sizes > least).any():
-        waves = eeg - np.median(eeg, axis=0)
+    sizes = sorted(apart[:, _MOST_AT_ONCE].tolist())
+    least = max(_LEAST_UV**2 * eeg.shape[1], _STANDS_OUT**2 * sizes[-1 - _MOST_AT_ONCE])
+    if sizes[-1] > least:
+        ranked, stands_out = np.sort(eeg, axis=0), apart[:, _MOST_AT_ONCE] > least
+        waves = eeg - (ranked[(len(eeg) - 1) // 2] + ranked[len(eeg) // 2]) / 2
         waves -= waves.mean(axis=1, keepdims=True)
         for row in np.flatnonzero(stands_out):
             is_lone[row] = not (_has_field(waves[row], waves[~stands_out]) or _has_rhythm(waves[row]))
@@ -39,10 +41,4 @@ def _has_field(wave: Floats, others: Floats) -> bool:
 
 
 def _has_rhythm(wave: Floats) -> bool:
-    likeness = np.fft.irfft(np.abs(np.fft.rfft(wave, 2 * wave.size)) ** 2)[: wave.size // 2]
-    return bool(repetition(likeness) > _RHYTHM)
-
-
-def repetition(likeness: Floats) -> Floats:
-    """The highest of an autocorrelation, along the last axis, once it has been below 0. 1 is exact repetition."""
-    return (likeness * np.logical_or.accumulate(likeness < 0, axis=-1)).max(axis=-1) / (likeness[..., 0] + 1e-12)
+    return bool(repetition(autocorrelations(wave[None], wave.size // 2))[0] > _RHYTHM)

@@ -3,8 +3,6 @@
 from collections import deque
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from ...algorithms import Floats
 from ...events import Event, Spike
 from ..patterns import SuppressionDetector, SuppressionMeter
@@ -56,14 +54,13 @@ class TrendMeter:
 
     def measure(self, second: Second, doubted: list[int], ecg: Floats | None, events: Iterable[Event]) -> TrendValues:
         """`doubted` are channels with any sign of a fault, believed or not. `events` are this second's."""
-        is_bad, end_s = np.ones(len(second.labels), bool), second.end_s
-        is_bad[second.rows], is_bad[doubted] = False, True
+        bad_rows, end_s = set(range(len(second.labels))).difference(second.rows).union(doubted), second.end_s
         # The spike detector searches no other seconds.
         is_searched = self._counts_spikes and second.rows and second.is_whole and not second.is_seizing
         spikes = sum(isinstance(each, Spike) for each in events) if is_searched else None
         values = (
             self._suppressed.mean(end_s, self._share_of(second), 100),
-            *self._spectral.update(second, is_bad),
+            *self._spectral.update(second, bad_rows),
             self._spikes.mean(end_s, spikes, _MINUTE_S),
             None if ecg is None else self._heart.update(ecg, is_whole=second.is_whole),
         )

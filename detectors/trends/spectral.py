@@ -1,17 +1,16 @@
 """The trends that come from each trace's spectrum: the alpha/delta ratio, asymmetry and rhythmicity."""
 
 from collections.abc import Sequence
-from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from ...algorithms import Flags, Floats
+from ...algorithms import Floats, kernel
 from ...algorithms.artefacts import hann
+from ...algorithms.linalg import repetition
 from ..protocol import Second
 from .hemispheres import Hemispheres
-from .lone import lone_channels, repetition
+from .lone import lone_channels
 
 _WINDOW_S, _AVERAGED = 4, 8  # seconds in a spectrum, and spectra in a value
 _BANDS_HZ = ((1, 4), (8, 13), (1, 18))
@@ -19,13 +18,30 @@ _RHYTHM_HZ, _LAGS_S = (0.75, 25), np.arange(0, 1.1, 0.008)
 _LEAST_UV2 = 1e-4
 
 
-class _Trace(NamedTuple):
-    """Its power in each band, and how exactly it repeats."""
+@kernel
+def _move_on(held: Floats, traces: Floats, taper: Floats, tapered: Floats) -> None:
+    kept = held.shape[1] - traces.shape[1]
+    for row in range(len(held)):
+        window, out = held[row], tapered[row]
+        later, latest, new = window[traces.shape[1] :], out[kept:], traces[row]
+        for at in range(kept):
+            out[at] = later[at]
+        for at in range(new.size):
+            latest[at] = new[at]
+        for at in range(window.size):
+            window[at], out[at] = out[at], out[at] * taper[at]
 
-    delta: float
-    alpha: float
-    broad: float
-    rhythm: float
+
+@kernel
+def _sum_powers(spectra: Floats, place: int, recent: Floats, sums: Floats) -> None:
+    """Puts the power of `spectra`, real and imaginary parts in turn, in its place among the recent ones."""
+    for row in range(len(sums)):
+        for at in range(sums.shape[1]):
+            real, imaginary = spectra[row, 2 * at], spectra[row, 2 * at + 1]
+            recent[place, row, at], sums[row, at] = real * real + imaginary * imaginary, 0.0
+        for turn in range(len(recent)):
+            for at in range(sums.shape[1]):
+                sums[row, at] += recent[turn, row, at]
 
 
 class SpectralTrends:
@@ -38,43 +54,63 @@ class SpectralTrends:
         # The autocorrelation is the spectrum's cosine transform, less what the taper itself loses with each lag.
         kept = [self._taper[lag:] @ self._taper[: size - lag] for lag in np.rint(_LAGS_S * rate_hz).astype(int)]
         waves = np.cos(2 * np.pi * np.outer(hz, _LAGS_S)) * (hz >= _RHYTHM_HZ[0])[:, None] * kept[0] / kept
-        self._weights = (np.hstack([bands, waves]) * 2 / (size * kept[0])).astype(np.float32)
-        self._measured = np.zeros((_AVERAGED, *self._held.shape[:1], self._weights.shape[1]), np.float32)
+        self._bands, self._lags = ((each * 2 / (size * kept[0])).astype(np.float32) for each in (bands, waves))
+        self._recent = np.zeros((_AVERAGED, len(hemispheres), hz.size), np.float32)
         self._last: Floats = np.zeros((len(labels), 0), np.float32)
-        self._well_s, self._count = np.zeros(len(hemispheres), int), 0
+        self._well_from, self._count = [0] * len(hemispheres), 0  # in seconds that were given
+        self._is_good: list[bool] = []
 
-    def update(self, second: Second, is_bad: Flags) -> list[float | None]:
+    def update(self, second: Second, bad_rows: set[int]) -> list[float | None]:
         """The two alpha/delta ratios, the asymmetry and the two rhythmicities."""
-        hemispheres, samples = self._hemispheres, second.clean.shape[1]
-        if not hemispheres.has_sides:
+        if not self._hemispheres.has_sides:
             return [None] * 5
-        self._held = np.concatenate([self._held[:, samples:], hemispheres.traces(second.clean)], axis=1)
-        is_bad = is_bad | lone_channels(np.concatenate([self._last, second.clean], axis=1))
-        self._last = second.clean
-        # A fault is seen only once it is large, so all that its trace gave before is forgotten too.
-        self._well_s = (self._well_s * (not second.is_fresh) + 1) * ~hemispheres.spoilt(is_bad)
-        spectra = np.asarray(fft.rfft(self._held * self._taper))[:, : len(self._weights)]
+        self._follow_faults(second, bad_rows)
+        powers = self._powers(second.clean)
+        (delta, alpha, broad), rhythms = powers.dot(self._bands).T.tolist(), repetition(powers.dot(self._lags)).tolist()
+        latest = self._count - (_WINDOW_S + _AVERAGED - 1)
+        self._choose(
+            [first <= latest and power > _LEAST_UV2 for first, power in zip(self._well_from, delta, strict=True)]
+        )
+        ratios = [
+            sum(alpha[at] for at in side) / sum(delta[at] for at in side) if side else None for side in self._used
+        ]
+        asymmetry = _asymmetry(broad, *self._used) if self._are_paired else None
+        return [*ratios, asymmetry, *(_rhythmicity([rhythms[at] for at in side]) for side in self._used)]
+
+    def _follow_faults(self, second: Second, bad_rows: set[int]) -> None:
+        """A fault is seen only once it is large, so all that its trace gave before is forgotten too."""
+        is_bad, self._last = lone_channels(np.concatenate([self._last, second.clean], axis=1)), second.clean
+        if second.is_fresh:
+            self._well_from = [self._count] * len(self._well_from)
         self._count += 1
-        self._measured[self._count % _AVERAGED] = np.abs(spectra) ** 2 @ self._weights
-        sums = self._measured.sum(axis=0)
-        is_good = (self._well_s >= _WINDOW_S + _AVERAGED - 1) & (sums[:, 0] > _LEAST_UV2)
-        # So few numbers are quicker in lists.
-        powers, rhythms = sums[:, : len(_BANDS_HZ)].T.tolist(), repetition(sums[:, len(_BANDS_HZ) :]).tolist()
-        traces, is_used = list(map(_Trace, *powers, rhythms)), hemispheres.balanced(is_good).tolist()
-        left, right = (list(compress(traces[side], is_used[side])) for side in hemispheres.sides)
-        asymmetry = _asymmetry(left, right) if hemispheres.whole_pairs(is_good).any() else None
-        return [_alpha_delta(left), _alpha_delta(right), asymmetry, _rhythmicity(left), _rhythmicity(right)]
+        if bad_rows or np.count_nonzero(is_bad):
+            is_bad[list(bad_rows)] = True
+            for place in self._hemispheres.spoilt(is_bad).nonzero()[0].tolist():
+                self._well_from[place] = self._count
+
+    def _powers(self, eeg: Floats) -> Floats:
+        """Traces × frequencies, summed over the latest spectra."""
+        tapered, sums = np.empty_like(self._held), np.empty_like(self._recent[0])
+        _move_on(self._held, np.ascontiguousarray(self._hemispheres.traces(eeg), np.float32), self._taper, tapered)
+        _sum_powers(np.asarray(fft.rfft(tapered)).view(np.float32), self._count % _AVERAGED, self._recent, sums)
+        return sums
+
+    def _choose(self, is_good: list[bool]) -> None:
+        """The traces to use on each side. They seldom change."""
+        if is_good != self._is_good:
+            hemispheres, flags, self._is_good = self._hemispheres, np.array(is_good), is_good
+            places, is_used = np.arange(len(flags)), hemispheres.balanced(flags)
+            self._used: list[list[int]] = [places[side][is_used[side]].tolist() for side in hemispheres.sides]
+            self._are_paired = bool(hemispheres.whole_pairs(flags).any())
 
 
-def _alpha_delta(side: list[_Trace]) -> float | None:
-    return sum(each.alpha for each in side) / sum(each.delta for each in side) if side else None
+def _asymmetry(broad: list[float], left: list[int], right: list[int]) -> float:
+    return (
+        100 * sum((broad[b] - broad[a]) / (broad[b] + broad[a]) for a, b in zip(left, right, strict=True)) / len(left)
+    )
 
 
-def _asymmetry(left: list[_Trace], right: list[_Trace]) -> float:
-    return 100 * sum((b.broad - a.broad) / (b.broad + a.broad) for a, b in zip(left, right, strict=True)) / len(left)
-
-
-def _rhythmicity(side: list[_Trace]) -> float | None:
+def _rhythmicity(rhythms: list[float]) -> float | None:
     """Of the two most rhythmic traces, since a focal rhythm reaches few."""
-    highest = sorted(each.rhythm for each in side)[-2:]
-    return min(1.0, sum(highest) / len(highest)) if side else None
+    highest = sorted(rhythms)[-2:]
+    return min(1.0, sum(highest) / len(highest)) if highest else None

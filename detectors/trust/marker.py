@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ...events import Distrust, Event, Untrusted
 from ..protocol import Detector, Second
 from .signs import Signs
@@ -51,10 +49,10 @@ class TrustDetector(Detector):
 
     def process(self, second: Second) -> list[Event]:
         events = self.finish(second.detected_s) if second.is_fresh else []
-        for reason, flags in self._signs.of(second).items():
-            if flags.any():
+        for reason, rows in self._signs.of(second).items():
+            if rows:
                 run = self._runs.setdefault(reason, _Run(second.start_s, second.end_s))
-                run.add([self._labels[row] for row in np.flatnonzero(flags)], second.start_s, second.end_s)
+                run.add([self._labels[row] for row in sorted(rows)], second.start_s, second.end_s)
         for reason, run in list(self._runs.items()):
             if second.end_s - run.last_s > _PAUSE_S or second.end_s - run.first_s > _LONGEST_S:
                 events.append(self._runs.pop(reason).event(reason, second.detected_s))

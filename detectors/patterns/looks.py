@@ -1,0 +1,153 @@
+"""How a train of waves looks on the largest traces of one montage."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algorithms import Floats, Integers, kernel, step
+from ...algorithms.linalg import ranked
+from .recent import RATE_HZ, WHOLE
+from .trains import AFTER, BEFORE
+
+_TRACES, _WAVE, _AT_PEAK = 4, BEFORE + AFTER, 3
+
+
+class Look(NamedTuple):
+    """`contrast` is the waves' voltage over that between them, and `centre_hz` the centre of their spectrum.
+
+    The two peaks are of waves that are like the rest.
+    """
+
+    amplitude_uv: float
+    likeness: float = 0.0
+    contrast: float = 0.0
+    centre_hz: float = 0.0
+    first_peak: int = 0
+    last_peak: int = 0
+
+
+@step
+def _add_wave(trace: Floats, peak: int, total: Floats) -> None:
+    wave = trace[peak - BEFORE :]
+    for at in range(total.size):
+        total[at] += wave[at]
+
+
+@step
+def _centre(wave: Floats, scale: float) -> None:
+    total = 0.0
+    for at in range(wave.size):
+        total += wave[at]
+    for at in range(wave.size):
+        wave[at] = scale * (wave[at] - total / wave.size)
+
+
+@kernel
+def _average(signals: Floats, peaks: Integers, means: Floats) -> float:
+    """Adds each trace's mean wave to `means`, and gives the largest span of one."""
+    largest = 0.0
+    for row in range(len(means)):
+        trace, mean = signals[WHOLE, row], means[row]
+        for peak in peaks:
+            _add_wave(trace, peak, mean)
+        _centre(mean, 1 / peaks.size)
+        low = high = mean[0]
+        for value in mean:
+            low, high = value if value < low else low, value if value > high else high
+        largest = high - low if high - low > largest else largest
+    return largest
+
+
+@step
+def _choose(means: Floats, leading: Integers, powers: Floats) -> None:
+    """The traces whose mean waves are largest, in that order."""
+    for row in range(len(means)):
+        power = np.float32(0)
+        for at in range(means.shape[1]):
+            power += means[row, at] * means[row, at]
+        powers[row] = power
+    for place in range(leading.size):
+        top = 0
+        for row in range(len(means)):
+            top = row if powers[row] > powers[top] else top
+        leading[place], powers[top] = top, -1.0
+
+
+@step
+def _likeness(whole: Floats, leading: Integers, means: Floats, peak: int, count: int) -> float:
+    """The correlation of the wave at this peak with the sum of all others."""
+    shared = own = others = np.float32(0)
+    for row in leading:
+        wave, mean, level = whole[row, peak - BEFORE :], means[row], np.float32(0)
+        for at in range(mean.size):
+            level += wave[at]
+        level /= np.float32(_WAVE)
+        for at in range(mean.size):
+            value = wave[at] - level
+            rest = np.float32(count) * mean[at] - value
+            shared, own, others = shared + value * rest, own + value * value, others + rest * rest
+    return shared / math.sqrt(1.0 * own * others + 1e-12)
+
+
+@step
+def _power(sharp: Floats, leading: Integers, first: int, stop: int) -> float:
+    total = np.float32(0)
+    for row in leading:
+        part = sharp[row, first:stop]
+        for at in range(part.size):
+            total += part[at] * part[at]
+    return float(total) / (stop - first)
+
+
+@step
+def _contrast(sharp: Floats, leading: Integers, peaks: Integers, spare: Floats) -> float:
+    shortest = sharp.shape[1]
+    for at in range(peaks.size):
+        spare[at] = _power(sharp, leading, peaks[at] - _AT_PEAK, peaks[at] + _AT_PEAK + 1)
+        shortest = min(shortest, peaks[at] - peaks[at - 1]) if at else shortest
+    at_peaks, reach = ranked(spare[: peaks.size], peaks.size // 2), max(2, 3 * shortest // 20)
+    for at in range(peaks.size - 1):
+        between = (13 * peaks[at + 1] + 7 * peaks[at]) // 20  # The slow wave that follows a discharge is over by then.
+        spare[at] = _power(sharp, leading, between - reach, between + reach)
+    return math.sqrt(at_peaks / (ranked(spare[: peaks.size - 1], (peaks.size - 1) // 2) + 1e-9))
+
+
+@step
+def _centre_hz(wave: Floats) -> float:
+    slopes, power = 0.0, 1.0 * wave[0] * wave[0]
+    for at in range(1, wave.size):
+        slope = wave[at] - wave[at - 1]
+        slopes, power = slopes + slope * slope, power + wave[at] * wave[at]
+    return RATE_HZ / (2 * math.pi) * math.sqrt(slopes) / (math.sqrt(power) + 1e-9)
+
+
+@kernel
+def _measure(signals: Floats, band: int, peaks: Integers, means: Floats) -> tuple[float, float, float, int, int]:
+    count, leading = peaks.size, np.empty(min(_TRACES, len(means)), np.intp)
+    likeness, spare = np.empty(count, np.float32), np.empty(count + len(means), np.float32)
+    _choose(means, leading, spare)
+    for at in range(count):
+        likeness[at] = spare[at] = _likeness(signals[WHOLE], leading, means, peaks[at], count)
+    usual, first, last = ranked(spare[:count], count // 2), 0, 0
+    for at in range(count):
+        if likeness[at] >= 0.8 * usual:
+            first, last = first if first else peaks[at], peaks[at]
+    return usual, _contrast(signals[band], leading, peaks, spare), _centre_hz(means[leading[0]]), first, last
+
+
+def mean_waves(signals: Floats, peaks: Integers) -> Floats:
+    """Traces × samples, in the whole band. `signals` is one of a view's montages."""
+    _average(signals, peaks, means := np.zeros((signals.shape[1], _WAVE), np.float32))
+    return means
+
+
+def look_at(signals: Floats, band: int, peaks: Integers, least_uv: float = 0.0) -> Look:
+    """Of a train that is smaller than `least_uv`, nothing else is measured."""
+    amplitude_uv = _average(signals, peaks, means := np.zeros((signals.shape[1], _WAVE), np.float32))
+    return Look(amplitude_uv) if amplitude_uv < least_uv else Look(amplitude_uv, *_measure(signals, band, peaks, means))
+
+
+def load_looks() -> None:
+    """Load the kernels now, since only EEG with a train in it reaches them."""
+    look_at(np.zeros((1, 1, RATE_HZ), np.float32), WHOLE, np.array([BEFORE, BEFORE + _WAVE], np.intp))
