@@ -1,14 +1,18 @@
 """Peaks of a spike's width in one source."""
 
+import math
+
 import numpy as np
 
 from ..arrays import Floats, Integers
 from ..jit import kernel, step
+from ..linalg import ranked
 
 _BAND_HZ = (5.0, 30.0)
 # How far a peak must stand out: 6.5 standard deviations, in median sizes.
 _HEIGHT = 6.5 / 0.6745
 _REACH_S = 0.15
+_NEVER = np.empty(0)
 
 
 @step
@@ -17,8 +21,8 @@ def running_mean(source: Floats, width: int, mean: Floats) -> None:
 
     It adds sums of 1, 2, 4, … neighbours, in passes that vectorise, as a running total would not.
     """
-    for index in range(source.size):
-        mean[index] = source[index]
+    for index in range(min(width // 2, source.size)):
+        mean[index], mean[-1 - index] = source[index], source[-1 - index]
     middle = mean[width // 2 : source.size - width // 2]
     sums, spare = np.empty(source.size, np.float32), np.empty(source.size, np.float32)
     for index in range(source.size):
@@ -38,28 +42,33 @@ def running_mean(source: Floats, width: int, mean: Floats) -> None:
             covered += span
 
 
-@kernel
-def _sharpen(source: Floats, narrow: int, wide: int, smooth: Floats, sharp: Floats, some: Floats) -> bool:
-    """The source without what is too quick for a spike, and the size of that without what is too slow.
-
-    `some` gets every fourth size. False if nothing stands out from their median, which is told without sorting.
-    """
-    running_mean(source, narrow, smooth)
-    running_mean(smooth, wide, sharp)
+@step
+def _sharpen(source: Floats, narrow: int, wide: int, smooth: Floats, sharp: Floats) -> None:
+    """The source without what is too quick for a spike, and the size of that without what is too slow."""
+    for signal, width, mean in ((source, narrow, smooth), (smooth, wide, sharp)):
+        running_mean(signal, width, mean)
     for index in range(sharp.size):
         sharp[index] = abs(smooth[index] - sharp[index])
-    highest, below = np.float32(0), 0
-    for index in range(0, sharp.size - 1, 2):
-        highest = max(highest, max(sharp[index], sharp[index + 1]))
-    limit = max(highest, sharp[-1]) / _HEIGHT
+
+
+@step
+def _limit(sharp: Floats) -> float:
+    """How high a peak must be, by the median of every fourth size. Infinite if none is, which needs no sorting."""
+    # Sizes are in the order of their bits, and only the largest of integers is found by a loop that vectorises.
+    bits, highest = sharp.view(np.int32), np.int32(0)
+    for index in range(bits.size):
+        highest = max(highest, bits[index])
+    some, below = np.empty((sharp.size + 3) // 4, np.float32), 0
     for index in range(some.size):
         some[index] = sharp[4 * index]
-        below += some[index] < limit
-    return below > some.size // 2
+    highest_median = np.int32(highest).view(np.float32) / _HEIGHT
+    for index in range(some.size):
+        below += some[index] < highest_median
+    return _HEIGHT * ranked(some, some.size // 2) if below > some.size // 2 else math.inf
 
 
-@kernel
-def _spike_peaks(source: Floats, smooth: Floats, sharp: Floats, limit: float, reach: int, peaks: Integers) -> int:
+@step
+def _lone_peaks(source: Floats, smooth: Floats, sharp: Floats, limit: float, reach: int, peaks: Integers) -> int:
     """Write into `peaks` the highest sample of each run above the limit, if it stands alone. Returns their count."""
     count, peak, last_above = 0, -1, 0
     for index in range(sharp.size + reach + 1):
@@ -80,13 +89,22 @@ def _spike_peaks(source: Floats, smooth: Floats, sharp: Floats, limit: float, re
     return count
 
 
-def spike_times_s(source: Floats, rate_hz: float) -> Floats:
-    """When the source has a peak of a spike's width, far above its surroundings."""
-    narrow, wide = round(rate_hz / (2 * _BAND_HZ[1])) | 1, round(rate_hz / (2 * _BAND_HZ[0])) | 1
-    source, some = np.ascontiguousarray(source, np.float32), np.empty((source.size + 3) // 4, np.float32)
-    smooth, sharp = np.empty_like(source), np.empty_like(source)
-    if not _sharpen(source, narrow, wide, smooth, sharp, some):
-        return some[:0]
-    some.partition(some.size // 2)
-    limit, peaks = _HEIGHT * float(some[some.size // 2]), np.empty(source.size, np.int64)
-    return peaks[: _spike_peaks(source, smooth, sharp, limit, round(_REACH_S * rate_hz), peaks)] / rate_hz
+@kernel
+def _spike_peaks(source: Floats, narrow: int, wide: int, reach: int, peaks: Integers) -> int:
+    smooth, sharp = np.empty(source.size, np.float32), np.empty(source.size, np.float32)
+    _sharpen(source, narrow, wide, smooth, sharp)
+    limit = _limit(sharp)
+    return _lone_peaks(source, smooth, sharp, limit, reach, peaks) if limit < math.inf else 0
+
+
+class SpikeTimer:
+    """Tells when a source has a peak of a spike's width, far above its surroundings."""
+
+    def __init__(self, rate_hz: float) -> None:
+        narrow, wide = round(rate_hz / (2 * _BAND_HZ[1])) | 1, round(rate_hz / (2 * _BAND_HZ[0])) | 1
+        self._widths, self._rate_hz = (narrow, wide, round(_REACH_S * rate_hz)), rate_hz
+
+    def times_s(self, source: Floats) -> Floats:
+        peaks = np.empty(source.size, np.int64)
+        count = _spike_peaks(np.ascontiguousarray(source, np.float32), *self._widths, peaks)
+        return peaks[:count] / self._rate_hz if count else _NEVER

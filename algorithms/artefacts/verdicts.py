@@ -12,7 +12,7 @@ from ..electrodes import backness
 from ..jit import dot, kernel
 from .eye_field import EyeField
 from .framing import hann
-from .sharpness import spike_times_s
+from .sharpness import SpikeTimer
 
 Kind: TypeAlias = Literal["epileptic", "background", "muscle", "eye"]
 
@@ -33,6 +33,12 @@ class Verdict:
     transients: int = 0
 
 
+_EYES = Verdict("eye", "slow, with the field of the eyes")
+_MUSCLE = Verdict("muscle", "broad and fast")
+_HEART = Verdict("background", "heartbeat")
+_BACKGROUND = Verdict("background", "no ictal rhythm and no sharp transient")
+
+
 def is_heartbeat(times_s: Floats, span_s: float) -> bool:
     """Whether transients come as often and as evenly as a pulse, all through the span."""
     if len(times_s) < max(5, 0.5 * span_s):
@@ -49,7 +55,9 @@ def _survey(spectra: Floats, bands: Floats, first: int, stop: int) -> tuple[floa
     Returns fast over middle power, the slow share, and the bin of the newest 4 s's narrow rhythm, or 0.
     Last comes that rhythm's power over the window's mean.
     """
-    whole, newest = np.zeros(bands.shape[1]), np.zeros(bands.shape[1])
+    whole, newest = np.empty(bands.shape[1]), np.empty(bands.shape[1])
+    for index in range(whole.size):
+        whole[index] = newest[index] = 0.0
     for segment in range(len(spectra)):
         share = 1 / min(2, len(spectra)) if segment >= len(spectra) - 2 else 0.0
         for index in range(whole.size):
@@ -83,6 +91,7 @@ class Judge:
 
     def __init__(self, labels: Sequence[str], rate_hz: float) -> None:
         self._eyes, self._back, self._rate_hz = EyeField(labels), backness(labels), rate_hz
+        self._spikes = SpikeTimer(rate_hz)
         self._segment = round(_SEGMENT_S * rate_hz)
         self._taper = hann(self._segment).astype(np.float32)
         self._hz = hz = np.fft.rfftfreq(self._segment, 1 / rate_hz)
@@ -110,12 +119,12 @@ class Judge:
         if hz:
             return Verdict("epileptic", f"a rhythm at {hz:g} Hz", hz)
         if eye_likeness > _EYE_LIKENESS and slow_share > 0.6:
-            return Verdict("eye", "slow, with the field of the eyes")
+            return _EYES
         if fast_over_middle > 0.5:
-            return Verdict("muscle", "broad and fast")
-        times_s = spike_times_s(source, self._rate_hz)
+            return _MUSCLE
+        times_s = self._spikes.times_s(source)
         if is_heartbeat(times_s, source.size / self._rate_hz):
-            return Verdict("background", "heartbeat")
+            return _HEART
         if count := len(times_s):
             return Verdict("epileptic", f"{count} sharp transient{'s' * (count > 1)}", transients=count)
-        return Verdict("background", "no ictal rhythm and no sharp transient")
+        return _BACKGROUND

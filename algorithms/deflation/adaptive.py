@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..linalg import Separation, Whitening, eigen, whitening_along
+from ..linalg import Separation
 from ..options import require_number
 from .lattice import adapt_angles
-from .sweeps import CONVERGED_CORRELATION, aim
-from .window import Window, fill_last_place, places, project, unlike_seeds, whitened_maps
+from .start import aim, by_autocorrelation, checked_maps, unlike_seeds, whitener_of
+from .sweeps import CONVERGED_CORRELATION
+from .window import Window, fill_last_place, outputs, places
 
 MEMORY_S = 3.0
 STEP = 0.5
@@ -46,31 +47,30 @@ class AdaptiveDelLR:
 
     def fit(self, window: Window, seeds: Floats | None = None) -> Separation:
         """`seeds` are scalp maps from which the first stages start anew. The sources are float32."""
-        whitening = whitening_along(*eigen(window.covariance), self._max_rank)
-        count, stages = places(self._count, whitening.rank, self._newest)
-        targets, moments = self._carried(whitening, seeds)
-        autocorrelations, rotation = eigen(whitening.whitener.dot(window.lagged).dot(whitening.whitener.T))
-        aim(np.diag(autocorrelations), rotation, targets[:stages])
-        white, means = project(window, rotation.dot(whitening.whitener))
-        white -= means[:, None]
+        whitener = whitener_of(window.covariance, self._max_rank)
+        count, stages = places(self._count, len(whitener), self._newest)
+        maps, moments = self._carried(window, whitener, seeds)
+        filters = by_autocorrelation(whitener, window.lagged)
+        aim(filters, np.ascontiguousarray(maps), stages)
+        white = outputs(window, filters)[:, : window.samples.shape[1]]
         moments = np.vstack([moments, np.full((stages, 2), np.nan)])[:stages]
         new = np.flatnonzero(np.isnan(moments[:, 0]))
         moments[new, 0], moments[new, 1] = 1.0, np.square(np.square(white[new])).mean(axis=1)
 
         fresh = self._fresh(window)
         shares = 1 / np.minimum(self._seen + np.arange(1.0, fresh + 1), self._memory)
-        turn = np.eye(whitening.rank)
+        turn = np.eye(len(filters))
         adapt_angles(white[:, white.shape[1] - fresh :].astype(float), moments, shares, self._step, turn)
         # The last place is chosen among all that remain; otherwise only the sources are needed.
         turn = turn if stages < count else turn[:count]
-        white, rotation = turn.astype(np.float32) @ white, turn.dot(rotation)
+        white, filters = turn.astype(np.float32) @ white, turn.dot(filters)
         if stages < count:
-            fill_last_place(white, rotation, stages, self._newest)
-        filters = rotation[:count].dot(whitening.whitener)
+            fill_last_place(white, filters, stages, self._newest)
+        filters = filters[:count]
         self._filters, self._moments = filters[:stages].copy(), moments
         self._seen, self._stop = self._seen + fresh, window.stop
         has_settled = bool((np.abs(turn.diagonal()[:stages]) > CONVERGED_CORRELATION).all())
-        return Separation(white[:count], whitening.dewhitener.dot(rotation[:count].T), filters, has_settled, 1)
+        return Separation(white[:count], window.covariance.dot(filters.T), filters, has_settled, 1)
 
     def _fresh(self, window: Window) -> int:
         """How many of the window's last samples no fit has had yet."""
@@ -79,14 +79,14 @@ class AdaptiveDelLR:
             return size
         return min(size, window.stop - self._stop)
 
-    def _carried(self, whitening: Whitening, seeds: Floats | None) -> tuple[Floats, Floats]:
-        """Where each stage starts in this window's whitened space, and its moments, which are NaN for a seed."""
-        targets, moments = np.empty((0, whitening.rank)), self._moments
+    def _carried(self, window: Window, whitener: Floats, seeds: Floats | None) -> tuple[Floats, Floats]:
+        """The scalp map from which each stage starts in this window, and its moments, which are NaN for a seed."""
+        maps, moments = np.empty((len(window.mean), 0)), self._moments
         if self._filters is not None:
             order = np.argsort(moments[:, 1] > (3 + _RHYTHM_KURTOSIS) * moments[:, 0] ** 2, kind="stable")
-            targets, moments = self._filters[order].dot(whitening.dewhitener), moments[order]
+            maps, moments = window.covariance.dot(self._filters[order].T), moments[order]
         if seeds is None:
-            return targets, moments
-        first = whitened_maps(seeds, whitening, "seeds")
-        kept = unlike_seeds(targets, first)
-        return np.vstack([first, targets[kept]]), np.vstack([np.full((len(first), 2), np.nan), moments[kept]])
+            return maps, moments
+        first = checked_maps(seeds, len(window.mean), "seeds")[:, : len(whitener)]
+        kept = unlike_seeds(maps, first, whitener)
+        return np.hstack([first, maps[:, kept]]), np.vstack([np.full((first.shape[1], 2), np.nan), moments[kept]])

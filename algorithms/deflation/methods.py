@@ -4,10 +4,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..linalg import Request, Separation, Whitening, eigen, lag_in_samples, slow_covariance, whitening_along
+from ..linalg import Request, Separation, lag_in_samples, slow_covariance
 from ..options import require_number
-from .sweeps import aim, climb_angles, sweep_pairs
-from .window import Window, fill_last_place, places, project, unlike_seeds, whitened_maps
+from .climb import climb_angles
+from .start import aim, by_autocorrelation, checked_maps, unlike_seeds, whitener_of
+from .sweeps import sweep_pairs
+from .window import Window, fill_last_place, outputs, places
 
 LAG_S = 0.012
 ALPHA = 3.0
@@ -37,46 +39,45 @@ def deflate(
     `seeds` are scalp maps that go ahead of those in `start`.
     `slow` is a part of the lagged covariance that does not count towards the order of the sources.
     """
-    whitening = whitening_along(*eigen(window.covariance), max_rank)
-    whitener, rank = whitening.whitener, whitening.rank
-    count, deflated = places(count, rank, newest)
-    lagged = whitener.dot(window.lagged).dot(whitener.T)
-    targets = _targets(start, seeds, whitening)[:deflated]
+    whitener, samples = whitener_of(window.covariance, max_rank), window.samples.shape[1]
+    count, deflated = places(count, len(whitener), newest)
+    maps = _starting_maps(start, seeds, whitener)
     if isinstance(start, str) and start == "identity":
-        rotation = np.eye(rank)
-    elif slow is not None:
-        rotation = eigen(lagged - whitener.dot(slow).dot(whitener.T))[1]
-        lagged = rotation.dot(lagged).dot(rotation.T)
+        filters = whitener
     else:
-        autocorrelations, rotation = eigen(lagged)
-        lagged = np.diag(autocorrelations)
+        filters = by_autocorrelation(whitener, window.lagged if slow is None else window.lagged - slow)
     if isinstance(plan, int):
-        if len(targets):
-            rotation = np.ascontiguousarray(np.linalg.qr(targets.T, "complete")[0].T)
-        white, means = project(window, whitener)
-        white -= means[:, None]
+        if maps.size:
+            filters = np.linalg.qr(whitener.dot(maps[:, :deflated]), "complete")[0].T.dot(whitener)
+        white, rotation = np.ascontiguousarray(outputs(window, filters)[:, :samples]), np.eye(len(filters))
         iterations, converged = climb_angles(white, rotation, deflated, plan)
-        white = rotation.astype(np.float32) @ white
+        white, filters = rotation.astype(np.float32) @ white, rotation.dot(filters)
     else:
-        aim(lagged, rotation, targets)
-        filters = rotation.dot(whitener)
-        white, means = project(window, filters)
-        part = np.empty((0, 0)) if slow is None else filters.dot(slow).dot(filters.T)
-        iterations, converged = sweep_pairs(white, means, lagged, rotation, deflated, plan, part)
+        aim(filters, maps, deflated)
+        layers = filters, filters.dot(window.lagged), np.empty((len(filters), 0)) if slow is None else filters.dot(slow)
+        white = outputs(window, filters)
+        iterations, converged = sweep_pairs(white, samples, layers, deflated, plan)
+        white = white[:, :samples]
     if deflated < count:
-        fill_last_place(white, rotation, deflated, newest)
-    rows = rotation[:count]
-    return Separation(white[:count], whitening.dewhitener.dot(rows.T), rows.dot(whitener), converged, iterations)
+        fill_last_place(white, filters, deflated, newest)
+    filters = filters[:count]
+    return Separation(
+        np.ascontiguousarray(white[:count]), window.covariance.dot(filters.T), filters, converged, iterations
+    )
 
 
-def _targets(start: str | Floats, seeds: Floats | None, whitening: Whitening) -> Floats:
-    if isinstance(start, str) and start not in ("cca", "identity"):
-        raise InputError(f"start must be 'cca', 'identity' or an earlier mixing matrix, not {start!r}.")
-    targets = np.empty((0, whitening.rank)) if isinstance(start, str) else whitened_maps(start, whitening, "start")
+def _starting_maps(start: str | Floats, seeds: Floats | None, whitener: Floats) -> Floats:
+    channels = whitener.shape[1]
+    if isinstance(start, str):
+        if start not in ("cca", "identity"):
+            raise InputError(f"start must be 'cca', 'identity' or an earlier mixing matrix, not {start!r}.")
+        maps = np.empty((channels, 0))
+    else:
+        maps = checked_maps(start, channels, "start")
     if seeds is None:
-        return targets
-    first = whitened_maps(seeds, whitening, "seeds")
-    return np.vstack([first, targets[unlike_seeds(targets, first)]])
+        return maps
+    first, maps = checked_maps(seeds, channels, "seeds")[:, : len(whitener)], maps[:, : len(whitener)]
+    return np.ascontiguousarray(np.hstack([first, maps[:, unlike_seeds(maps, first, whitener)]]))
 
 
 def _separate(

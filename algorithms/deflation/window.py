@@ -1,16 +1,11 @@
-"""A window of samples, and the steps into and out of its whitened space that every deflation takes."""
+"""A window of samples, and the steps with its sources that every deflation takes."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Integers
-from ..errors import InputError
-from ..jit import aligned_empty
-from ..linalg import Whitening, centred_moments, eigen
-
-# A seed replaces the earlier component that correlates with it this well.
-_SAME_AS_SEED = 0.6
+from ..arrays import Floats
+from ..linalg import centred_moments, eigen, projected
 
 
 @dataclass(frozen=True)
@@ -32,25 +27,9 @@ class Window:
         return cls(narrow, np.zeros(len(signals)), covariance, lagged, stop)
 
 
-def project(window: Window, filters: Floats) -> tuple[Floats, Floats]:
-    """The filters' outputs and their means, in float32."""
-    projected = aligned_empty(len(filters), window.samples.shape[1], np.float32)
-    np.matmul(filters.astype(np.float32), window.samples, out=projected)
-    return projected, filters.dot(window.mean).astype(np.float32)
-
-
-def whitened_maps(maps: Floats, whitening: Whitening, name: str) -> Floats:
-    """Scalp maps as rows in the new whitened space. Whitening changes with the window, so old angles mean nothing."""
-    channels = len(whitening.dewhitener)
-    if np.ndim(maps) != 2 or len(maps) != channels or not np.isfinite(maps).all():
-        raise InputError(f"{name} must be a finite mixing matrix with {channels} rows, one for each channel.")
-    return np.dot(np.transpose(maps), whitening.whitener.T)[: whitening.rank]
-
-
-def unlike_seeds(targets: Floats, seeds: Floats) -> Integers:
-    """The targets that no seed replaces. Both are rows in the whitened space."""
-    lengths = np.outer(np.linalg.norm(targets, axis=1), np.linalg.norm(seeds, axis=1))
-    return np.flatnonzero((np.abs(targets.dot(seeds.T)) <= _SAME_AS_SEED * lengths).all(axis=1))
+def outputs(window: Window, filters: Floats) -> Floats:
+    """The filters' centred outputs in float32. Zeros follow them, up to whole lanes."""
+    return projected(filters, np.ascontiguousarray(window.samples, np.float32), window.mean)
 
 
 def places(count: int | None, rank: int, newest: int) -> tuple[int, int]:
@@ -59,10 +38,10 @@ def places(count: int | None, rank: int, newest: int) -> tuple[int, int]:
     return count, count - 1 if newest and 1 < count < rank else count
 
 
-def fill_last_place(white: Floats, rotation: Floats, place: int, newest: int) -> None:
+def fill_last_place(white: Floats, filters: Floats, place: int, newest: int) -> None:
     """Give it the remaining direction with most power lately that lasts for 3 samples, which muscle's does not."""
     lately = white[place:, -newest:]
     lagged = lately[:, 3:] @ lately[:, :-3].T
     shares = eigen(lagged + lagged.T)[1][0]
     white[place] = shares.astype(np.float32).dot(white[place:])
-    rotation[place] = shares.dot(rotation[place:])
+    filters[place] = shares.dot(filters[place:])

@@ -5,10 +5,20 @@ from .canonical import (
     lag_in_samples as lag_in_samples,
     lagged_covariance as lagged_covariance,
 )
-from .eigenvectors import eigen as eigen, inverse_root as inverse_root
+from .eigenvectors import eigen as eigen, inverse_root as inverse_root, leading_eigen as leading_eigen
 from .joint_diagonalisation import diagonalise as diagonalise
+from .lanes import (
+    DOUBLES as DOUBLES,
+    SINGLES as SINGLES,
+    lane_sum as lane_sum,
+    load as load,
+    padded as padded,
+    store as store,
+    zero_lanes as zero_lanes,
+)
 from .moments import centred_moments as centred_moments, slow_covariance as slow_covariance
 from .order import median as median, quantile as quantile, ranked as ranked
+from .projection import projected as projected
 from .running import (
     SEEN_S as SEEN_S,
     RunningCovariance as RunningCovariance,
@@ -26,8 +36,9 @@ from .unmixing import (
     separation_of as separation_of,
 )
 from .whitening import (
+    ALL_FLAT as ALL_FLAT,
     Whitening as Whitening,
+    true_rank as true_rank,
     whiten as whiten,
-    whitening_along as whitening_along,
     whitening_of as whitening_of,
 )

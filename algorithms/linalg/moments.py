@@ -3,80 +3,83 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import aligned_empty, kernel, step
+from ..jit import kernel, step
+from .lanes import DOUBLES, lane_sum, load, padded, store, zero_lanes
 
-_BLOCK = 512
+_BLOCK = 256
 _TILE = 4
 _SLOW_PARTS = 4
 
 
 @step
-def _add_products(block: Floats, total: Floats) -> None:
-    """Add the upper half of `block @ block.T`, in tiles whose sums stay in registers."""
-    for i in range(0, len(block), _TILE):
-        for j in range(i, len(block), _TILE):
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0
-            for t in range(block.shape[1]):
-                a, b, c, d = block[i, t], block[i + 1, t], block[i + 2, t], block[i + 3, t]
-                w, x, y, z = block[j, t], block[j + 1, t], block[j + 2, t], block[j + 3, t]
+def _add_products(block: Floats, count: int, total: Floats) -> None:
+    """Add the lower half of `block @ block.T` over `count` samples, in tiles whose sums stay in registers."""
+    for j in range(0, len(block), _TILE):
+        for i in range(j, len(block), 2):
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero_lanes(block)
+            for t in range(0, count, DOUBLES):
+                a, b = load(block, i, t), load(block, i + 1, t)
+                w, x, y, z = load(block, j, t), load(block, j + 1, t), load(block, j + 2, t), load(block, j + 3, t)
                 a0, a1, a2, a3 = a0 + a * w, a1 + a * x, a2 + a * y, a3 + a * z
                 b0, b1, b2, b3 = b0 + b * w, b1 + b * x, b2 + b * y, b3 + b * z
-                c0, c1, c2, c3 = c0 + c * w, c1 + c * x, c2 + c * y, c3 + c * z
-                d0, d1, d2, d3 = d0 + d * w, d1 + d * x, d2 + d * y, d3 + d * z
-            sums = (a0, a1, a2, a3, b0, b1, b2, b3, c0, c1, c2, c3, d0, d1, d2, d3)
-            for index in range(_TILE * _TILE):
-                total[i + index // _TILE, j + index % _TILE] += sums[index]
+            sums = (a0, a1, a2, a3, b0, b1, b2, b3)
+            for index in range(2 * _TILE):
+                at = DOUBLES * (j + index % _TILE)
+                store(total, i + index // _TILE, at, load(total, i + index // _TILE, at) + sums[index])
 
 
 @step
-def _gather(signals: Floats, mean: Floats, lag: int, narrow: Floats, scratch: Floats, sums: Floats) -> None:
-    """Sum the products of the centred samples, and those of each sample plus the one a lag later."""
-    plain, paired = scratch[: len(scratch) // 2], scratch[len(scratch) // 2 :]
-    for row in range(len(signals), len(plain)):
-        for t in range(_BLOCK):
-            plain[row, t] = paired[row, t] = 0.0
-    for first in range(0, signals.shape[1], _BLOCK):
-        for row in range(len(signals)):
-            now, later, centre = signals[row, first:], signals[row, first + lag :], mean[row]
-            single, count, pairs = narrow[row, first:], min(_BLOCK, now.size), min(_BLOCK, later.size)
-            for t in range(count):
-                single[t] = plain[row, t] = now[t] - centre
-            for t in range(pairs):
-                paired[row, t] = plain[row, t] + (later[t] - centre)
-            for t in range(count, _BLOCK):
-                plain[row, t] = 0.0
-            for t in range(pairs, _BLOCK):
-                paired[row, t] = 0.0
-        _add_products(plain, sums[0])
-        _add_products(paired, sums[1])
+def _centre(now: Floats, lag: int, mean: float, single: Floats, plain: Floats, paired: Floats) -> None:
+    """One row's block of centred samples, and of each plus the one a lag later. Zeros fill up the last block."""
+    later = now[lag:]
+    count, pairs = min(_BLOCK, now.size), min(_BLOCK, later.size)
+    for t in range(count):
+        single[t] = plain[t] = now[t] - mean
+    for t in range(pairs):
+        paired[t] = plain[t] + (later[t] - mean)
+    for t in range(pairs, padded(count, DOUBLES)):
+        plain[t], paired[t] = plain[t] if t < count else 0.0, 0.0
 
 
 @kernel
-def _moments(signals: Floats, lag: int, narrow: Floats, scratch: Floats, sums: Floats, moments: Floats) -> None:
+def _moments(signals: Floats, lag: int, narrow: Floats, moments: Floats) -> None:
     channels, samples = signals.shape
-    mean = np.empty(channels)
+    size, mean = padded(channels, _TILE), np.empty(channels)
+    # Each sum keeps its lanes apart until the end. Rows a power of two apart would share their places in the cache.
+    blocks, sums = np.empty((2, size, _BLOCK + 2 * DOUBLES)), np.zeros((2, size, size * DOUBLES))
+    for row in range(channels, size):
+        for t in range(_BLOCK):
+            blocks[0, row, t] = blocks[1, row, t] = 0.0
     for row in range(channels):
         total = 0.0
         for t in range(samples):
             total += signals[row, t]
         mean[row] = total / samples
-    _gather(signals, mean, lag, narrow, scratch, sums)
+    for first in range(0, samples, _BLOCK):
+        for row in range(channels):
+            _centre(signals[row, first:], lag, mean[row], narrow[row, first:], blocks[0, row], blocks[1, row])
+        for kind in range(2):
+            _add_products(blocks[kind], min(_BLOCK, samples - first), sums[kind])
+    ends = np.zeros((1, channels, padded(2 * lag, DOUBLES)))[0]
     for row in range(channels):
-        for other in range(row, channels):
+        for t in range(-lag, lag):
+            ends[row, t] = signals[row, t] - mean[row]
+    plain, paired = sums[0], sums[1]
+    for row in range(channels):
+        for other in range(row + 1):
             # (x + y)(x + y)ᵀ less xxᵀ and yyᵀ leaves the cross terms; each of x and y lacks one end of the window.
-            crossed = sums[1, row, other] - 2 * sums[0, row, other]
-            for t in range(-lag, lag):
-                crossed += (signals[row, t] - mean[row]) * (signals[other, t] - mean[other])
-            moments[0, row, other] = moments[0, other, row] = sums[0, row, other] / samples
-            moments[1, row, other] = moments[1, other, row] = crossed / (2 * (samples - lag))
+            square = load(plain, row, DOUBLES * other)
+            crossed = load(paired, row, DOUBLES * other) - 2.0 * square
+            for t in range(0, 2 * lag, DOUBLES):
+                crossed += load(ends, row, t) * load(ends, other, t)
+            moments[0, row, other] = moments[0, other, row] = lane_sum(square) / samples
+            moments[1, row, other] = moments[1, other, row] = lane_sum(crossed) / (2 * (samples - lag))
 
 
 def centred_moments(signals: Floats, lag: int) -> tuple[Floats, Floats, Floats]:
     """The centred samples in float32, and both covariances in float64, in which alone the rank shows."""
-    channels, padded = len(signals), -(-len(signals) // _TILE) * _TILE
-    narrow, moments = np.empty(signals.shape, np.float32), np.empty((2, channels, channels))
-    scratch, sums = aligned_empty(2 * padded, _BLOCK, np.float64), np.zeros((2, padded, padded))
-    _moments(np.ascontiguousarray(signals, np.float64), lag, narrow, scratch, sums, moments)
+    narrow, moments = np.empty(signals.shape, np.float32), np.empty((2, len(signals), len(signals)))
+    _moments(np.ascontiguousarray(signals, np.float64), lag, narrow, moments)
     return narrow, moments[0], moments[1]
 
 

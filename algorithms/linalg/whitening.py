@@ -12,6 +12,7 @@ _RANK_FLOOR = 1e-9
 # Quantisation fills a lost direction with faint noise, which shows as a cliff at the end of the spectrum.
 _CLIFF_RATIO = 1e-3
 _CLIFF_FLOOR = 1e-6
+ALL_FLAT = "Every channel is flat, so there is nothing to separate. Check the recording."
 
 
 @dataclass(frozen=True)
@@ -29,19 +30,24 @@ class Whitening:
 def whitening_of(covariance: Floats, max_rank: int | None = None) -> Whitening:
     """Whiten in the directions that hold signal, strongest first, and in `max_rank` of them at most."""
     variances, directions = np.linalg.eigh(covariance)
-    return whitening_along(variances[::-1], directions.T[::-1], max_rank)
-
-
-def whitening_along(variances: Floats, directions: Floats, max_rank: int | None = None) -> Whitening:
-    """The same, from the covariance's eigenvalues, largest first, and its eigenvectors as rows."""
-    kept = variances.tolist()
-    if not kept[0] > 0:
-        raise InputError("Every channel is flat, so there is nothing to separate. Check the recording.")
-    kept = [variance for variance in kept if variance > _RANK_FLOOR * kept[0]]
-    floor, most = _CLIFF_FLOOR * kept[len(kept) // 2], min(len(kept), max_rank or len(kept))
-    rank = next((at for at in range(1, most) if kept[at] < floor and kept[at] < _CLIFF_RATIO * kept[at - 1]), most)
+    variances, directions = variances[::-1], directions.T[::-1]
+    rank = true_rank(variances, max_rank or len(variances))
+    if not rank:
+        raise InputError(ALL_FLAT)
     scales, directions = np.sqrt(variances[:rank, None]), directions[:rank]
     return Whitening(np.ascontiguousarray(directions / scales), (directions * scales).T)
+
+
+def true_rank(variances: Floats, max_rank: int) -> int:
+    """How many of a covariance's eigenvalues, largest first, hold signal. Kernels use it too."""
+    kept = len(variances) if variances[0] > 0 else 0
+    while kept and not variances[kept - 1] > _RANK_FLOOR * variances[0]:
+        kept -= 1
+    floor, most = _CLIFF_FLOOR * variances[kept // 2], min(kept, max_rank)
+    for at in range(1, most):
+        if variances[at] < floor and variances[at] < _CLIFF_RATIO * variances[at - 1]:
+            return at
+    return most
 
 
 def whiten(signals: Floats, max_rank: int | None = None) -> tuple[Floats, Whitening]:

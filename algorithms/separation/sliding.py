@@ -3,14 +3,14 @@
 import itertools
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy
 
 from ..arrays import Floats
 from ..deflation import COLD_SWEEPS, MEMORY_S, STEP, WARM_ALPHA, WARM_SWEEPS, AdaptiveDelLR, Window, deflate
-from ..jit import kernel
+from ..jit import dot, kernel
 from ..linalg import Separation
 from .registry import separate
 
@@ -59,6 +59,29 @@ def _window_moments(sums: Floats, samples: Floats, gone: Floats, lag: int, mean:
             both_ways = sums[row, channels + other] + sums[other, channels + row]
             centred = both_ways - mean[row] * paired[other] - mean[other] * paired[row]
             moments[1, row, other] = centred / (2 * (count - lag))
+
+
+@kernel
+def _correlate(old: Floats, fields: Floats, shared: Floats, costs: Floats) -> None:
+    """Turn what old filters' outputs share with new ones of unit variance into correlations, and costs of a match.
+
+    `fields` is the old filters' product with the covariance.
+    """
+    for row in range(len(old)):
+        # An old filter may lie where the new window has no rank, and its power then rounds to either side of zero.
+        size = math.sqrt(abs(dot(fields[row], old[row])) + 1e-30)
+        for column in range(shared.shape[1]):
+            shared[row, column] /= size
+            costs[row, column] = -abs(shared[row, column])
+
+
+def _matches(old: Floats, new: Floats, covariance: Floats) -> Iterator[tuple[int, int, float]]:
+    """Old and new filters, one to one, with the correlation of their outputs."""
+    fields = old.dot(covariance)
+    correlation, costs = fields.dot(new.T), np.empty((len(old), len(new)))
+    _correlate(np.ascontiguousarray(old), fields, correlation, costs)
+    olds, news = (each.tolist() for each in scipy.optimize.linear_sum_assignment(costs))
+    return zip(olds, news, map(correlation.item, olds, news), strict=True)
 
 
 class SlidingWindow:
@@ -120,6 +143,8 @@ class ComponentFollower:
         """
         self._newest = round(newest_s * rate_hz)
         self._method, self._count, self._rate_hz, self._max_rank = method, count, rate_hz, max_rank
+        self._cold_alphas = np.full(COLD_SWEEPS, _COLD_ALPHA if method == "psaud" else 0.0)
+        self._warm_alphas = np.full(WARM_SWEEPS, WARM_ALPHA if method == "psaud" else 0.0)
         self._numbers = itertools.count(1)
         self._last: tuple[Separation, list[int]] | None = None
         self._adaptive = (
@@ -134,30 +159,24 @@ class ComponentFollower:
     def fit(self, window: Window, seeds: Floats | None = None) -> tuple[Separation, list[int]]:
         """The components, and the number of each. A deflation starts its first from `seeds`, channels × maps."""
         found = self._separate(window, seeds)
-        numbers, signs = [0] * len(found.unmixing), np.ones(len(found.unmixing), np.float32)
+        numbers = [0] * len(found.unmixing)
         if self._last is not None:
             last, last_numbers = self._last
-            fields = last.unmixing.dot(window.covariance)
-            # An old filter may lie where the new window has no rank, and its power then rounds to either side of zero.
-            sizes = np.sqrt(np.abs(np.vecdot(fields, last.unmixing)) + 1e-30)
-            correlation = fields.dot(found.unmixing.T) / sizes[:, None]
-            olds, news = scipy.optimize.linear_sum_assignment(np.abs(correlation), maximize=True)
-            for old, new, likeness in zip(olds.tolist(), news.tolist(), correlation[olds, news].tolist(), strict=True):
+            for old, new, likeness in _matches(last.unmixing, found.unmixing, window.covariance):
                 if abs(likeness) >= _SAME_COMPONENT:
-                    numbers[new], signs[new] = last_numbers[old], math.copysign(1, likeness)
-            for rows in (found.sources, found.mixing.T, found.unmixing):
-                rows *= signs[:, None]
+                    numbers[new] = last_numbers[old]
+                if likeness <= -_SAME_COMPONENT:
+                    for row in (found.sources[new], found.mixing[:, new], found.unmixing[new]):
+                        row *= -1
         self._last = found, [number or next(self._numbers) for number in numbers]
         return self._last
 
     def _separate(self, window: Window, seeds: Floats | None) -> Separation:
         if self._adaptive:
             return self._adaptive.fit(window, seeds)
-        cold = self._last is None
         start = "cca" if self._last is None else self._last[0].mixing
         if self._method in ("psaud", "saud"):
-            alphas = np.full(COLD_SWEEPS, _COLD_ALPHA) if cold else np.full(WARM_SWEEPS, WARM_ALPHA)
-            alphas *= self._method == "psaud"
+            alphas = self._cold_alphas if self._last is None else self._warm_alphas
             return deflate(window, self._count, alphas, start, self._max_rank, self._newest, seeds)
         # Other methods give sources in no order, so take them all and keep the most autocorrelated.
         found = separate(window.samples, self._method, self._max_rank, rate_hz=self._rate_hz)

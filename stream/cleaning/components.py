@@ -80,6 +80,7 @@ class ComponentTracker:
         self._rows: list[int] = []
         self._judge = Judge([], self._rate_hz)
         self._running: Future[Components] | None = None
+        self._fitted: Components | None = None  # with no executor
         self._deadline_s: float | None = None
         self.components = Components.none(len(labels))
         self.missed = 0
@@ -104,15 +105,15 @@ class ComponentTracker:
         if self._running is not None and not self._running.done():
             self.missed += 1
             return
-        self._deadline_s = time.monotonic() + self._hop_s / 2
-        window = self._window.window(rows)
         if self._executor is None:
-            self._running = Future()
-            self._running.set_result(self._fit(window, rows))
+            self._fitted = self._fit(self._window.window(rows), rows)
         else:
-            self._running = self._executor.submit(self._fit, window, rows)
+            self._deadline_s = time.monotonic() + self._hop_s / 2
+            self._running = self._executor.submit(self._fit, self._window.window(rows), rows)
 
     def _adopt(self) -> None:
+        if self._fitted is not None:
+            self.components, self._fitted = self._fitted, None
         if self._running is None or self._deadline_s is None:
             return
         try:

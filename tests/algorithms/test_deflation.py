@@ -6,7 +6,7 @@ from scipy import signal
 
 from ictara.algorithms import InputError, separate
 from ictara.algorithms.deflation import Window
-from ictara.algorithms.deflation.sweeps import best_angle
+from ictara.algorithms.deflation.angle import best_angle
 from ictara.algorithms.separation import SLIDING_LAG_S, ComponentFollower, SlidingWindow
 
 seeds = st.integers(0, 2**32 - 1)

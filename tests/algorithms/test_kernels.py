@@ -11,7 +11,7 @@ from scipy import signal
 from ictara.algorithms.artefacts import Framing, running_mean
 from ictara.algorithms.artefacts.ridges import Ridges
 from ictara.algorithms.jit import aligned_empty
-from ictara.algorithms.linalg import RunningCovariance, eigen, inverse_root
+from ictara.algorithms.linalg import RunningCovariance, eigen, inverse_root, leading_eigen, projected
 
 seeds = st.integers(0, 2**32 - 1)
 SPECTRA = {
@@ -34,6 +34,24 @@ def test_eigenvectors_rebuild_the_matrix(spectrum, size, scale, is_diagonal, see
     np.testing.assert_allclose(rows @ rows.T, np.eye(size), atol=1e-12)
     np.testing.assert_allclose(rows.T * (values / scale) @ rows, matrix, atol=1e-12)
     np.testing.assert_allclose(eigen(scale * matrix, basis)[1], rows @ basis, atol=1e-11)
+
+
+@pytest.mark.parametrize(("size", "count"), [(19, 4), (130, 1), (130, 40)])
+def test_the_leading_eigenvectors_are_the_first_of_all(size, count):
+    matrix = np.cov(np.random.default_rng(0).normal(size=(size, 300)))
+    (values, rows), (all_values, all_rows) = leading_eigen(matrix, count), eigen(matrix)
+    np.testing.assert_allclose(values, all_values, atol=1e-12)
+    np.testing.assert_allclose(np.abs(rows[:count] @ all_rows[:count].T), np.eye(count), atol=1e-9)
+
+
+@given(st.integers(1, 9), st.integers(1, 9), st.integers(1, 600), seeds)
+def test_a_projection_is_the_plain_product_and_then_zeros(count, channels, size, seed):
+    rng = np.random.default_rng(seed)
+    filters, samples = rng.normal(size=(count, channels)), rng.normal(30, 1, (channels, size)).astype(np.float32)
+    mean = rng.normal(30, 1, channels)
+    outputs = projected(filters, samples, mean)
+    np.testing.assert_allclose(outputs[:, :size], filters @ (samples - mean[:, None]), atol=1e-4)
+    assert not outputs[:, size:].any()
 
 
 @pytest.mark.parametrize("size", [4, 130])
