@@ -2,8 +2,8 @@
 
 from collections import Counter, deque
 from collections.abc import Sequence
-from dataclasses import replace
 
+from ..algorithms import Floats
 from ..detectors.spikes import Cluster, Firing, Matcher, Trigger
 from ..events import Event, SpikeTrigger
 from ..stream import Chunk, Layout
@@ -19,6 +19,7 @@ class Triggering:
 
     def __init__(self, layout: Layout, mains_hz: Sequence[float], *, is_apart: bool) -> None:
         self.is_apart, self._rate_hz, self._rows = is_apart, layout.rate_hz, layout.eeg_rows
+        self._is_all_eeg = list(self._rows) == list(range(len(layout.channels)))
         self._matcher, self._trigger = Matcher(layout.eeg_labels, layout.rate_hz, mains_hz), Trigger(layout.rate_hz)
         self._untold: deque[Firing] = deque()
         self._searched = -1
@@ -32,9 +33,10 @@ class Triggering:
 
     def fire(self, chunk: Chunk) -> list[Firing]:
         """`chunk` has all the layout's channels."""
-        if not self._trigger.is_armed:
-            return []
-        firings = self._trigger.process(replace(chunk, data=chunk.data[self._rows]))
+        return self._fire(chunk.data, chunk.start) if self._trigger.is_armed else []
+
+    def _fire(self, data: Floats, start: int) -> list[Firing]:
+        firings = self._trigger.process(data if self._is_all_eeg else data.take(self._rows, axis=0), start)
         self._untold.extend(firings)
         return firings
 
@@ -43,7 +45,7 @@ class Triggering:
         start = chunk.start + first
         if not self.is_apart and self._trigger.is_armed and self._searched != start + size:
             self._searched = start + size
-            self.fire(chunk.part(first, first + size))
+            self._fire(chunk.data[:, first : first + size], start)
         return min(size, max(1, self._untold[0].stop - start)) if self._untold else size
 
     def events(self, stop: int, told_s: float) -> list[Event]:
@@ -65,7 +67,9 @@ class Triggering:
 
     def _trusted(self, clusters: Sequence[Cluster]) -> list[Cluster]:
         """One that keeps firing while the detector finds no spike of it rests until the detector does."""
-        unchanged = [each.number for each in clusters if self._spikes.get(each.number) == each.count]
-        self._unconfirmed = Counter({number: self._unconfirmed[number] for number in unchanged})
+        if not (clusters or self._spikes):
+            return []
+        for number in self._unconfirmed.keys() - {e.number for e in clusters if self._spikes.get(e.number) == e.count}:
+            del self._unconfirmed[number]
         self._spikes = {each.number: each.count for each in clusters}
         return [each for each in clusters if self._unconfirmed[each.number] < _MOST_UNCONFIRMED]

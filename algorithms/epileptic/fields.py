@@ -16,7 +16,7 @@ _VERTEX_SITES = np.outer([0.2, 0.45, 0.65], POSITIONS["Cz"])
 
 
 def unit_rows(vectors: Floats) -> Floats:
-    return vectors / np.sqrt((vectors * vectors).sum(axis=-1, keepdims=True) + 1e-30)
+    return vectors / np.sqrt(np.vecdot(vectors, vectors)[..., None] + 1e-30)
 
 
 def _dipole_potentials(sites: Floats) -> Floats:
@@ -66,4 +66,4 @@ class Fields:
             return 1.0
         seen = unit_map[self._known]
         seen = seen - self._common * (self._common @ seen)
-        return float(((self._dipoles @ seen) ** 2).sum(axis=0).max() / (seen @ seen + 1e-30))
+        return float(np.square(self._dipoles @ seen).sum(axis=0).max() / (seen @ seen + 1e-30))

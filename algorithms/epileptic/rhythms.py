@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.linalg import lapack
 
-from ..arrays import Flags, Floats
+from ..arrays import Floats
 from ..artefacts import EyeField
 from ..electrodes import backness
 from ..linalg import eigen
 from ..separation import ComponentFollower
-from .background import BAND_HZ, Background, spectrum
+from .background import BAND_HZ, Background
+from .growth import has_grown
+from .spectra import spectrum
 from .subspace import deflate_within
-from .weighing import Source, Wiener
+from .wiener import Sources, Wiener
 
 WINDOW_S = 3.0
 _MOST_SOURCES = 6
@@ -49,6 +53,28 @@ class Rhythm:
     growth: float
 
 
+class _Look(NamedTuple):
+    """What one source is judged by. The shares are of its power in the band."""
+
+    growth: float
+    kurtosis: float
+    slow_share: float
+    fast_share: float
+    hz: float
+    eye_share: float
+    backness: float
+
+    def passes(self, bar: Bar) -> bool:
+        is_clean = self.kurtosis < bar.kurtosis and self.slow_share < bar.slow_share
+        is_ocular = self.eye_share > 0.8 and self.slow_share > 0.1
+        return is_clean and self.fast_share < bar.fast_share and not is_ocular and self.growth > bar.growth
+
+    @property
+    def is_normal(self) -> bool:
+        """Alpha comes and goes at the back of the head, and spindles and mu further forward."""
+        return _ALPHA_HZ < self.hz < _SPINDLE_HZ and (self.growth < _ALPHA_GROWTH or self.backness > 0)
+
+
 class RhythmFinder:
     """Whitening by the background leaves a few directions that have grown. The deflation parts those into sources."""
 
@@ -56,91 +82,92 @@ class RhythmFinder:
         self, labels: Sequence[str], background: Background, wiener: Wiener, follower: ComponentFollower
     ) -> None:
         self._background, self._wiener, self._follower = background, wiener, follower
-        self._eyes, self._back = EyeField(labels), backness(labels)
+        self._eyes, self._back, self._blocks = EyeField(labels), backness(labels) - 0.4, background.blocks(WINDOW_S)
+        hz = wiener.hz
+        self._inside = (hz > BAND_HZ[0] - 0.5) & (hz <= BAND_HZ[1] + 0.5)
+        self._bands = np.array([hz < 1.5, self._inside, hz > BAND_HZ[1] + 5], float)
+        has_grown(np.ones((1, 1), np.float32), 1, 1.0, np.empty((1, 1)))  # It is loaded now, rather than amid live EEG.
 
-    def find(self, recent: Sequence[Floats], *, is_going_on: bool) -> tuple[list[Rhythm], list[Source]]:
-        """`recent` are the last blocks of clean EEG at its own rate, `WINDOW_S` in all.
-
-        Returns the rhythms, and the source of each.
-        """
-        background, blocks = self._background, self._background.newest(WINDOW_S)
-        if (directions := self._grown(blocks, is_going_on)) is None:
+    def find(self, eeg: Floats, *, is_going_on: bool) -> tuple[list[Rhythm], Sources | None]:
+        """The rhythms and their sources. `eeg` is the last `WINDOW_S` of clean EEG at its own rate, in float32."""
+        background, samples = self._background, self._background.newest(self._blocks)
+        if (directions := self._grown(samples, is_going_on)) is None:
             self._follower.forget()
-            return [], []
-        samples, eeg = blocks.reshape(len(blocks), -1), np.hstack(recent)
+            return [], None
         filters, numbers = deflate_within(self._follower, directions, samples, background.rate_hz, background.heard)
-        rhythms = self._judged(filters, numbers, samples, eeg, is_going_on)
-        return rhythms, self._sources(rhythms, eeg) if rhythms else []
+        return self._judged(filters, numbers, samples, eeg, is_going_on)
 
-    def steady(self, maps: Floats, filters: Floats, recent: Sequence[Floats]) -> list[Source]:
+    def steady(self, maps: Floats, filters: Floats, eeg: Floats) -> Sources:
         """Rhythms that were there from the start. With no background to go by, what lies between their peaks is one."""
-        wholes = spectrum(filters @ np.hstack(recent), self._wiener.rate_hz)
-        floors = ndimage.median_filter(wholes, (1, 11))
-        return [
-            self._wiener.source(field, weights, np.maximum(whole - usual, 0), whole, usual)
-            for field, weights, whole, usual in zip(maps, filters, wholes, floors, strict=True)
-        ]
+        wholes = spectrum(filters @ eeg, self._wiener.rate_hz)
+        return self._sources(maps, filters, wholes, ndimage.median_filter(wholes, (1, 11)))
 
-    def _grown(self, blocks: Floats, is_going_on: bool) -> Floats | None:
+    def _grown(self, samples: Floats, is_going_on: bool) -> Floats | None:
         """Filters for the directions that have grown, if one has grown enough."""
-        whitener = self._background.whitener
-        if not len(whitener):
+        background, rank = self._background, len(self._background.whitener)
+        white, covariance = background.narrow_whitener.dot(samples), np.empty((rank, rank))
+        if not has_grown(white, background.block, _SEARCHED, covariance):
             return None
-        white = whitener.astype(np.float32) @ blocks.reshape(len(blocks), -1)
-        # One loud block is an artefact, and must not choose the directions.
-        power = (white * white).reshape(len(white), blocks.shape[1], -1).sum(axis=(0, 2)) + 1e-20
-        even = white * np.repeat(np.sqrt(np.minimum(1, np.sort(power)[power.size // 2] / power)), blocks.shape[2])
-        growths, directions = eigen((even @ even.T).astype(np.float64) / even.shape[1])
-        if not growths[0] > _SEARCHED:
-            return None
-        directions = directions[: min(_MOST_SOURCES, int((growths > _GROWN).sum()))]
-        is_lasting = is_going_on or _least_power(directions @ white).max() > _SEARCHED
-        return directions @ whitener if is_lasting else None
+        growths, directions = eigen(covariance)
+        directions = directions[: min(_MOST_SOURCES, np.count_nonzero(growths > _GROWN))]
+        is_lasting = is_going_on or max(_least_power(directions.astype(np.float32).dot(white)).tolist()) > _SEARCHED
+        return directions.dot(background.whitener) if is_lasting else None
 
     def _judged(
         self, filters: Floats, numbers: list[int], samples: Floats, eeg: Floats, is_going_on: bool
-    ) -> list[Rhythm]:
-        background, hz, courses = self._background, self._wiener.hz, filters @ samples
-        usual = (filters.astype(np.float32) @ background.samples).reshape(len(filters), -1, background.block)
-        levels = np.sort((usual * usual).mean(axis=2))[:, int(_USUAL_QUANTILE * usual.shape[1])]
-        growths = _least_power(courses) / (levels + 1e-30)
-        kurtoses = np.square(courses**2).mean(axis=1) / (courses**2).mean(axis=1) ** 2
+    ) -> tuple[list[Rhythm], Sources | None]:
+        """The cheapest test comes first."""
+        background, wide = self._background, samples.astype(np.float64)
+        courses = filters.dot(wide)
+        squares = courses * courses
+        kurtoses = np.vecdot(squares, squares) * courses.shape[1] / np.vecdot(courses, courses) ** 2
+        if not (is_going_on or (kurtoses < OPENING.kurtosis).any()):
+            return [], None
+        usual = background.courses(filters)
+        growths = _least_power(courses) / (_seldom_exceeded(usual, background.block) + 1e-30)
         if not (is_going_on or ((growths > OPENING.growth) & (kurtoses < OPENING.kurtosis)).any()):
-            return []
-        maps = np.linalg.lstsq(courses.T, samples.T, rcond=None)[0] * background.whitener.any(axis=0)
-        wholes = spectrum(filters @ eeg, self._wiener.rate_hz)
-        inside = wholes * ((hz > BAND_HZ[0] - 0.5) & (hz <= BAND_HZ[1] + 0.5))
-        slow_shares, fast_shares = (
-            wholes[:, outside].sum(axis=1) / (inside.sum(axis=1) + 1e-30) for outside in (hz < 1.5, hz > BAND_HZ[1] + 5)
-        )
-        peaks_hz, is_ocular = hz[inside.argmax(axis=1)], (self._eyes.likeness(maps.T) > 0.8) & (slow_shares > 0.1)
+            return [], None
+        maps = _regressed(courses, wide) * background.is_known
+        wholes = spectrum(filters.astype(np.float32) @ eeg, self._wiener.rate_hz)
+        looks = self._looks(growths, kurtoses, maps, wholes)
+        if not (is_going_on or any(each.passes(OPENING) and not each.is_normal for each in looks)):
+            return [], None
+        if not (rows := [row for row, each in enumerate(looks) if each.passes(JOINING)]):
+            return [], None
+        rhythms = [Rhythm(numbers[row], maps[row], filters[row], looks[row].hz, looks[row].growth) for row in rows]
+        maps, filters, wholes, usual = (each.take(rows, axis=0) for each in (maps, filters, wholes, usual))
+        return rhythms, self._sources(maps, filters, wholes, self._wiener.on_bins(background.density(usual)))
 
-        def passes(bar: Bar) -> Flags:
-            is_clean = (kurtoses < bar.kurtosis) & (slow_shares < bar.slow_share) & (fast_shares < bar.fast_share)
-            return is_clean & ~is_ocular & (growths > bar.growth)
+    def _looks(self, growths: Floats, kurtoses: Floats, maps: Floats, wholes: Floats) -> list[_Look]:
+        slow, inside, fast = self._bands.dot(wholes.T)
+        inside += 1e-30
+        peaks_hz = self._wiener.hz.take((wholes * self._inside).argmax(axis=1))
+        fields = self._eyes.likeness(maps.T), (maps * maps).dot(self._back)
+        columns = np.array([growths, kurtoses, slow / inside, fast / inside, peaks_hz, *fields])
+        return [_Look(*each) for each in columns.T.tolist()]
 
-        # Alpha comes and goes at the back of the head, and spindles and mu further forward.
-        is_normal = (peaks_hz > _ALPHA_HZ) & (peaks_hz < _SPINDLE_HZ)
-        is_normal &= (growths < _ALPHA_GROWTH) | (maps**2 @ (self._back - 0.4) > 0)
-        if not (is_going_on or (passes(OPENING) & ~is_normal).any()):
-            return []
-        rows = np.flatnonzero(passes(JOINING))
-        return [
-            Rhythm(numbers[row], maps[row], filters[row], float(peaks_hz[row]), float(growths[row])) for row in rows
-        ]
-
-    def _sources(self, rhythms: list[Rhythm], eeg: Floats) -> list[Source]:
-        background, wiener, filters = self._background, self._wiener, np.array([each.filter for each in rhythms])
-        floors = map(wiener.on_bins, background.density(filters.astype(np.float32) @ background.samples))
-        return [
-            wiener.source(each.map, each.filter, np.maximum(whole - floor, 0), whole, floor)
-            for each, whole, floor in zip(rhythms, spectrum(filters @ eeg, wiener.rate_hz), floors, strict=True)
-        ]
+    def _sources(self, maps: Floats, filters: Floats, wholes: Floats, floors: Floats) -> Sources:
+        return self._wiener.sources(maps, filters, np.maximum(wholes - floors, 0), wholes, floors)
 
 
 def _least_power(courses: Floats) -> Floats:
     """Of each row, in any second of the window."""
-    seconds = round(WINDOW_S)
-    return (
-        np.square(courses[:, courses.shape[1] % seconds :]).reshape(len(courses), seconds, -1).mean(axis=2).min(axis=1)
-    )
+    count = round(WINDOW_S)
+    seconds = courses[:, courses.shape[1] % count :].reshape(len(courses), count, -1)
+    return np.vecdot(seconds, seconds).min(axis=1) / seconds.shape[2]
+
+
+def _seldom_exceeded(courses: Floats, block: int) -> Floats:
+    """Each row's power in a loud block."""
+    blocks = courses.reshape(len(courses), -1, block)
+    energies = np.vecdot(blocks, blocks)
+    energies.sort()
+    return energies[:, int(_USUAL_QUANTILE * energies.shape[1])] / block
+
+
+def _regressed(courses: Floats, samples: Floats) -> Floats:
+    """Each course's map. The courses are white, so the normal equations lose no precision."""
+    _, maps, failed = lapack.dposv(courses.dot(courses.T), courses.dot(samples.T))  # pyright: ignore[reportAttributeAccessIssue]
+    if failed:
+        raise np.linalg.LinAlgError("the sources are not independent")
+    return maps

@@ -1,6 +1,7 @@
 """Deflation within a few directions, so that the background does not compete for the first places."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..arrays import Floats
 from ..deflation import Window
@@ -10,14 +11,23 @@ from ..separation import SLIDING_LAG_S, ComponentFollower
 def deflate_within(
     follower: ComponentFollower, directions: Floats, samples: Floats, rate_hz: float, stop: int | None = None
 ) -> tuple[Floats, list[int]]:
-    """Filters that are mixtures of the rows of `directions`, and their numbers.
+    """Filters that are mixtures of the rows of `directions`, and their numbers. `samples` are float32.
 
-    The follower is given channels rather than directions, since only those mean the same in the next window.
+    A window with a `stop` follows the last one. The follower is then given channels rather than directions, since only
+    those mean the same in both. Any other window is separated from a cold start.
     """
-    basis = np.linalg.qr(directions.T)[0]
-    part = Window.of((basis.T @ samples).astype(np.float32), max(1, round(SLIDING_LAG_S * rate_hz)))
-    covariance, lagged = (basis @ each @ basis.T for each in (part.covariance, part.lagged))
-    found, numbers = follower.fit(
-        Window((basis @ part.samples).astype(np.float32), np.zeros(len(basis)), covariance, lagged, stop)
-    )
+    basis = _orthonormal(directions)
+    narrow = basis.astype(np.float32)
+    part = Window.of(narrow.T.dot(samples), max(1, round(SLIDING_LAG_S * rate_hz)))
+    if stop is None:
+        follower.forget()
+        found, numbers = follower.fit(part)
+        return found.unmixing.dot(basis.T), numbers
+    covariance, lagged = basis.dot(part.covariance).dot(basis.T), basis.dot(part.lagged).dot(basis.T)
+    found, numbers = follower.fit(Window(narrow.dot(part.samples), np.zeros(len(basis)), covariance, lagged, stop))
     return found.unmixing, numbers
+
+
+def _orthonormal(rows: Floats) -> Floats:
+    """Columns that span the rows. `np.linalg.qr` takes five times as long."""
+    return lapack.dorgqr(*lapack.dgeqrf(rows.T)[:2])[0]  # pyright: ignore[reportAttributeAccessIssue]

@@ -1,151 +1,132 @@
 """A source's share of the EEG, weighed by band with a Wiener filter, and by moment with a gate."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
-from scipy import linalg
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..jit import add_scaled, dot, kernel, ramp, step
+from .recent import Recent
+from .wiener import Sources, Wiener
 
-_PAST_S, _TAP_RATE_HZ = 0.25, 128.0
-_BAND_HZ, _BAND_SHARES = (0.0, 1.5, 35.0, 45.0), (0.0, 1.0, 1.0, 0.0)
 # The gate opens between these multiples of the background's RMS: for a rhythm's RMS, and for a spike's peak.
 _RHYTHM_LOW, _RHYTHM_HIGH, _SPIKE_LOW, _SPIKE_HIGH = 1.2, 2.0, 3.0, 4.5
 _RHYTHM_S, _SPIKE_S, _SLOPE_S = 0.4, 0.16, 0.016
 # The share of all steep activity on the scalp that a spike's own field must explain.
 _FIELD_LOW, _FIELD_HIGH = 0.05, 0.2
-
-
-@dataclass(frozen=True)
-class Source:
-    """`filter @ eeg` is its course, and `map` times `share @ eeg` is what it puts on the scalp.
-
-    The two differ where maps are alike, and must share what lies between them. `taps` estimate the source from its
-    course, with a look ahead. `early_taps` need none, and feed the gate. `floor` is the background's RMS through those.
-    """
-
-    map: Floats
-    filter: Floats
-    share: Floats
-    taps: Floats
-    early_taps: Floats
-    floor: float
-
-
-class Wiener:
-    """Designs least-squares FIR filters that look `ahead` samples into the future. Taps are `stride` samples apart."""
-
-    def __init__(self, rate_hz: float, ahead: int) -> None:
-        self.rate_hz, self.stride = rate_hz, max(1, int(rate_hz / _TAP_RATE_HZ))
-        self.ahead = ahead // self.stride
-        self.taps = round(_PAST_S * rate_hz / self.stride) + self.ahead + 1
-        self.hz = np.fft.rfftfreq(round(rate_hz), 1 / rate_hz)
-        self._band = np.interp(self.hz, _BAND_HZ, _BAND_SHARES)
-
-    def on_bins(self, density: Floats) -> Floats:
-        """A density from a lower rate, carried on at its last trustworthy value."""
-        known = density[: min(len(density), 36, len(self.hz))]
-        return np.pad(known, (0, len(self.hz) - len(known)), "edge")
-
-    def source(self, field: Floats, weights: Floats, own: Floats, whole: Floats, usual: Floats) -> Source:
-        """From the densities of the source itself, of all that is in its course, and of the background in it."""
-        lags, own = self.stride * np.arange(self.taps), own * self._band
-        wanted, seen, noise = (np.fft.irfft(each, round(self.rate_hz)) * self.rate_hz for each in (own, whole, usual))
-        seen[0] = 1.001 * seen[0] + 1e-12
-        targets = np.stack([wanted[np.abs(lags - self.stride * ahead)] for ahead in (self.ahead, 0)], axis=1)
-        taps, early = np.asarray(linalg.solve_toeplitz(seen[lags], targets, check_finite=False), float).T
-        return Source(
-            field, weights, weights, taps, early, float(np.sqrt(abs(early @ linalg.toeplitz(noise[lags]) @ early)))
-        )
+_MOST_OF_CLEAN, _FAINT_UV = 1.5, 20.0
+_NO_BRAIN_UV = (1000.0, 1500.0)  # A jolt can have the field of a seizure, but no seizure has this size.
 
 
 @step
-def _mixed(recent: Floats, weights: Floats) -> Floats:
-    course = np.zeros(recent.shape[1], np.float32)
-    for row in range(len(recent)):
-        add_scaled(course, weights[row], recent[row])
-    return course
-
-
-@step
-def _filtered(course: Floats, taps: Floats, stride: int, stop: int, result: Floats) -> None:
-    """The samples of the result end where those of `course` up to `stop` do."""
-    result[:] = 0
+def _filtered(eeg: Floats, stop: int, weights: Floats, taps: Floats, stride: int, count: int) -> tuple[Floats, Floats]:
+    """The last `count` samples before `stop` of a mixture through the taps, and the mixture that those draw on."""
+    past = taps.size * stride
+    course, result = np.zeros(past + count, np.float32), np.zeros(count, np.float32)
+    for row in range(len(eeg)):
+        add_scaled(course, weights[row], eeg[row, stop - course.size :])
     for tap in range(taps.size):
-        add_scaled(result, taps[tap], course[stop - tap * stride - result.size : stop - tap * stride])
+        add_scaled(result, taps[tap], course[past - tap * stride :])
+    return result, course
 
 
 @step
-def _field_share(recent: Floats, course: Floats, field: Floats, span: int, lag: int) -> float:
-    own, whole, size = 0.0, 1e-20, course.size
-    for index in range(size - span, size):
-        own += (course[index] - course[index - lag]) ** 2
-    for row in range(len(recent)):
-        for index in range(size - span, size):
-            whole += (recent[row, index] - recent[row, index - lag]) ** 2
-    return own * dot(field, field) / whole
+def _peak(values: Floats) -> float:
+    peak = 0.0
+    for index in range(values.size):
+        peak = max(peak, abs(values[index]))
+    return peak
+
+
+@step
+def _steepness(values: Floats, lag: int) -> float:
+    later, total = values[lag:], 0.0
+    for index in range(later.size):
+        change = later[index] - values[index]
+        total += change * change
+    return total
+
+
+@step
+def _field_share(eeg: Floats, stop: int, course: Floats, field: Floats, span: int, lag: int) -> float:
+    whole = 1e-20
+    for row in range(len(eeg)):
+        whole += _steepness(eeg[row, stop - span - lag : stop], lag)
+    return _steepness(course[course.size - span - lag :], lag) * dot(field, field) / whole
 
 
 @kernel
 def _weigh(
-    recent: Floats,
+    eeg: Floats,
+    stop: int,
     spatial: Floats,
     taps: Floats,
-    floors: Floats,
+    levels: Floats,
     sizes: tuple[int, int, int, int, int],
     is_spike: bool,
     is_leaving: bool,
-    gains: Floats,
     result: Floats,
-) -> None:
-    """Add the sources to `result`, with each gain moving from its last value to the new one."""
+) -> bool:
+    """Add the sources to `result`, with each gain moving from its last value to its target. False if all are shut."""
     stride, ahead, gated, lag, held = sizes
-    count, size, samples = len(floors), recent.shape[1], result.shape[1]
-    early, part, targets = np.empty(gated, np.float32), np.empty(samples, np.float32), np.zeros(count)
+    count, samples, floors, gains, targets = len(taps), result.shape[1], levels[0], levels[1], levels[2]
+    targets[0], is_open = 0.0, False
     for source in range(0 if is_leaving else count):
-        course = _mixed(recent, spatial[source, 1])
-        _filtered(course, taps[source, 1], stride, size, early)
+        early, course = _filtered(eeg, stop + held, spatial[1, source], taps[source, 1], stride, gated)
         if not is_spike:
             targets[source] = ramp(np.sqrt(dot(early, early) / gated) / floors[source], _RHYTHM_LOW, _RHYTHM_HIGH)
             continue
-        height = ramp(np.abs(early).max() / floors[source], _SPIKE_LOW, _SPIKE_HIGH)
+        height = ramp(_peak(early) / floors[source], _SPIKE_LOW, _SPIKE_HIGH)
         if height > targets[0]:  # Spike sources have one gate, since a spike may lie between their maps.
-            share = _field_share(recent, course, spatial[source, 0], gated, lag)
-            targets[:] = max(targets[0], height * ramp(share, _FIELD_LOW, _FIELD_HIGH))
+            share = _field_share(eeg, stop + held, course, spatial[0, source], gated, lag)
+            targets[0] = max(targets[0], height * ramp(share, _FIELD_LOW, _FIELD_HIGH))
     for source in range(count):
-        if targets[source] > 0 or gains[source] > 0:
-            _filtered(_mixed(recent, spatial[source, 2]), taps[source, 0], stride, size - held + ahead, part)
+        gain, target = gains[source], targets[0 if is_spike or is_leaving else source]
+        if target > 0 or gain > 0:
+            part, _ = _filtered(eeg, stop + ahead, spatial[2, source], taps[source, 0], stride, samples)
             for index in range(samples):
-                part[index] *= gains[source] + (targets[source] - gains[source]) * (index + 1) / samples
+                part[index] *= gain + (target - gain) * (index + 1) / samples
             for row in range(len(result)):
-                add_scaled(result[row], spatial[source, 0, row], part)
-        gains[source] = targets[source]
+                add_scaled(result[row], spatial[0, source, row], part)
+            is_open = True
+        gains[source] = target
+    return is_open
+
+
+@kernel
+def hold_down(clean: Floats, first: int, stop: int, rows: Integers, result: Floats) -> None:
+    """No channel gets much more than it has had since `first`, or one electrode's artefact would get a whole field."""
+    share = 1.0
+    for index in range(rows.size):
+        own_uv = _peak(result[rows[index]])
+        if own_uv > _FAINT_UV:
+            share = min(share, _MOST_OF_CLEAN * _peak(clean[rows[index], first:stop]) / own_uv)
+            share = min(share, 1 - ramp(own_uv, _NO_BRAIN_UV[0], _NO_BRAIN_UV[1]))
+    for row in range(len(result)):
+        for index in range(result.shape[1]):
+            result[row, index] *= np.float32(share)
 
 
 class Weigher:
     """Some sources of one kind. They fade in over their first block, and out over the one that they leave in."""
 
-    def __init__(self, sources: Sequence[Source], wiener: Wiener, held: int, *, is_spike: bool) -> None:
-        """The newest `held` samples come after those that are to be weighed."""
-        self._spatial = np.array([[each.map, each.filter, each.share] for each in sources], np.float32)
-        self._taps = np.array([[each.taps, each.early_taps] for each in sources], np.float32)
-        self._floors, self._gains = np.array([each.floor + 1e-12 for each in sources]), np.zeros(len(sources))
+    def __init__(self, sources: Sources, wiener: Wiener, held: int, *, is_spike: bool) -> None:
+        """`held` more samples come after those that are to be weighed."""
+        self._spatial = np.array([sources.maps, sources.filters, sources.shares], np.float32)
+        self._taps, self._levels = sources.taps.astype(np.float32), np.zeros((3, len(sources.floors)))
+        self._levels[0] = sources.floors
         gated = round((_SPIKE_S if is_spike else _RHYTHM_S) * wiener.rate_hz)
         lag = max(1, round(_SLOPE_S * wiener.rate_hz))
         self._sizes, self._is_spike = (wiener.stride, wiener.ahead * wiener.stride, gated, lag, held), is_spike
-        self.history = gated + wiener.taps * wiener.stride
 
     @classmethod
     def load(cls) -> None:
-        """Load or compile the kernel now, so that a first seizure does not wait for it."""
-        one, nothing = np.ones(1), np.zeros((1, 128), np.float32)
-        cls([Source(one, one, one, one, one, 1.0)], Wiener(64.0, 0), 0, is_spike=True).add(
-            nothing, nothing[:, :1].copy()
-        )
+        """Load or compile the kernels now, so that a first seizure does not wait for them."""
+        wiener, eeg, result = Wiener(64.0, 0), Recent(1, 64, 0, np.float32), np.zeros((1, 1), np.float32)
+        one, flat = np.ones((1, 1)), np.ones((1, wiener.hz.size))
+        cls(wiener.sources(one, one, flat, flat, flat), wiener, 0, is_spike=True).add(eeg, result)
+        hold_down(eeg.data, 0, 1, np.zeros(1, np.intp), result)
 
-    def add(self, recent: Floats, result: Floats, *, is_leaving: bool = False) -> None:
-        """`recent` is float32, with at least `history` samples before those of `result` and the held ones."""
-        about = self._spatial, self._taps, self._floors, self._sizes, self._is_spike, is_leaving, self._gains
-        _weigh(recent, *about, result)
+    def add(self, eeg: Recent, result: Floats, is_leaving: bool = False) -> bool:
+        """Add their part of the last samples of `eeg`, which is float32 and keeps a second. False if they have none."""
+        return _weigh(
+            eeg.data, eeg.stop, self._spatial, self._taps, self._levels, self._sizes, self._is_spike, is_leaving, result
+        )

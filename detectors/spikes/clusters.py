@@ -15,6 +15,7 @@ _MEAN_OF = 50
 _ACTIVE_S = 300.0
 _PEAK = int(np.abs(WAVEFORM_TIMES_S).argmin())
 _SHIFTS = sorted(range(-8, 9), key=abs)
+_SHIFTED = np.clip(np.add.outer(_SHIFTS, np.arange(WAVEFORM_TIMES_S.size)), 0, WAVEFORM_TIMES_S.size - 1)
 
 
 @dataclass
@@ -41,8 +42,7 @@ class Cluster:
             return 0.0, candidate.map_uv, candidate.waveform_uv
         strongest = np.abs(self.map_uv).argmax()
         peak_uv = candidate.map_uv[np.abs(candidate.map_uv).argmax()]
-        at = np.clip(np.add.outer(_SHIFTS, np.arange(WAVEFORM_TIMES_S.size)), 0, WAVEFORM_TIMES_S.size - 1)
-        shifted = np.sign(maps * peak_uv * self.map_uv[strongest]) * candidate.waveform_uv[at]
+        shifted = np.sign(maps * peak_uv * self.map_uv[strongest]) * candidate.waveform_uv.take(_SHIFTED)
         shapes = unit_rows(shifted - shifted.mean(axis=1, keepdims=True))
         waveforms = shapes @ unit_rows(self.waveform_uv - self.waveform_uv.mean())
         best = int(waveforms.argmax())

@@ -45,8 +45,9 @@ class SpikeDetector(Detector):
         if self._is_broken:
             self._is_broken = not rows
             return []
-        readable: Floats = np.zeros_like(second.clean, np.float32)
-        readable[rows] = second.clean[rows]
+        readable: Floats = second.clean.astype(np.float32, order="C")
+        if len(rows) < len(readable):
+            readable[[row for row in range(len(readable)) if row not in rows]] = 0
         if not np.isfinite(readable).all():
             self._interrupt()
             return []

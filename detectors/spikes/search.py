@@ -40,6 +40,19 @@ def _band(data: Floats, narrow: int, wide: int, sharp: Floats) -> None:
             sharp[row, index] = smooth[index] - sharp[row, index]
 
 
+@kernel
+def _heights(courses: Floats, sharp: Floats, first: int, heights: Floats, clipped: Floats) -> None:
+    """Each moment's height in any course, and `sharp` from `first` on with its high moments scaled down."""
+    for row in range(len(courses)):
+        for index in range(heights.size):
+            heights[index] = max(heights[index], abs(courses[row, index]))
+    inside, clip = heights[first:], np.float32(_CLIPPED_DEVIATIONS)
+    for row in range(len(sharp)):
+        given = sharp[row, first:]
+        for index in range(clipped.shape[1]):
+            clipped[row, index] = given[index] * (clip / max(inside[index], clip))
+
+
 class TransientSearch:
     """Searches the middle of the last two seconds, so that each peak has half a second on either side.
 
@@ -54,6 +67,8 @@ class TransientSearch:
         self._fields = np.maximum(np.eye(channels), _NEIGHBOUR_SHARE * scalp.neighbours)
         self._covariance, self._learned_s = np.zeros((channels, channels)), 0
         self.history: deque[Floats] = deque(maxlen=_HISTORY_S)
+        one = np.zeros((1, 1), np.float32)  # The kernel is loaded now, rather than amid live EEG.
+        _heights(one, one, 0, one[0], np.empty((1, 1)))
 
     def find(self, clean: Floats, rows: list[int], unmixing: Floats, maps: Floats) -> list[Transient]:
         """`unmixing` and `maps` have a row for each component and known spike. Returns the strongest first."""
@@ -63,14 +78,13 @@ class TransientSearch:
         middle = sharp[:, first : first + clean.shape[1] // 2]
         self.history.append(middle)
         if self._learned_s < _LEARNING_S:
-            self._learn(middle)
+            self._learn(middle.astype(np.float64))
             return []
         filters = self._filters(rows, unmixing, maps)
-        courses = filters @ sharp
-        heights = np.abs(courses).max(axis=0)
-        inside = heights[first : first + middle.shape[1]]
-        self._learn(middle * (_CLIPPED_DEVIATIONS / np.maximum(inside, _CLIPPED_DEVIATIONS)))
-        found, left = [], inside.copy()
+        courses, heights, clipped = filters.dot(sharp), np.zeros(sharp.shape[1], np.float32), np.empty(middle.shape)
+        _heights(courses, sharp, first, heights, clipped)
+        self._learn(clipped)
+        found, left = [], heights[first : first + middle.shape[1]].copy()
         while left[at := int(left.argmax())] > _DEVIATIONS:
             peak, left[max(0, at - self._reach) : at + self._reach] = first + at, 0
             if heights[peak] >= heights[peak - self._reach : peak + self._reach].max():
@@ -80,23 +94,29 @@ class TransientSearch:
         return found
 
     def _learn(self, sharp: Floats) -> None:
-        sharp = sharp.astype(np.float64)  # In float32, a loud rhythm's rounding would leave negative variances.
+        """In float64, since in float32 a loud rhythm's rounding would leave negative variances."""
         self._learned_s = min(self._learned_s + 1, _MEMORY_S)
-        self._covariance += (sharp @ sharp.T / sharp.shape[1] - self._covariance) / self._learned_s
+        products = sharp.dot(sharp.T)
+        products *= 1 / (sharp.shape[1] * self._learned_s)
+        self._covariance *= 1 - 1 / self._learned_s
+        self._covariance += products
 
     def _filters(self, rows: list[int], unmixing: Floats, maps: Floats) -> Floats:
         """Each gives the background a deviation of 1."""
-        channels, fields = len(self._covariance), np.concatenate([self._fields, maps])
+        channels, fields = len(self._covariance), np.concatenate([self._fields, maps]) if len(maps) else self._fields
         loaded = self._covariance.copy()
         variances = loaded.reshape(-1)[:: channels + 1]
-        typical = sorted(variances.take(rows).tolist())[len(rows) // 2]
-        variances += _LOADING * typical + 1e-9 * variances.max() + _FLOOR_UV2
+        listed = variances.tolist()
+        typical = sorted([listed[row] for row in rows])[len(rows) // 2]
+        variances += _LOADING * typical + 1e-9 * max(listed) + _FLOOR_UV2
         if len(rows) < channels:
             readable = np.zeros(channels)
             readable[rows] = 1
             loaded = loaded * np.outer(readable, readable) + np.diag(1 - readable)
             fields, unmixing = fields * readable, unmixing * readable
         root = inverse_root(loaded)
-        filters = np.concatenate([unmixing, fields.dot(root.T).dot(root)])
-        spreads = np.sqrt(np.vecdot(filters.dot(loaded), filters))[:, None]
-        return (filters / (spreads + 1e-30)).astype(np.float32)
+        beams = fields.dot(root.T.dot(root))
+        # A beamformer's variance is what it passes of its own field.
+        filters, passed = np.concatenate([unmixing, beams]), np.concatenate([unmixing.dot(loaded), fields])
+        filters /= np.sqrt(np.vecdot(filters, passed))[:, None] + 1e-30
+        return filters.astype(np.float32)

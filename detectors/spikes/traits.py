@@ -7,7 +7,7 @@ import numpy as np
 
 from ...algorithms import Floats
 from ...algorithms.artefacts import is_heartbeat
-from ...algorithms.epileptic import Fields, unit_rows
+from ...algorithms.epileptic import Fields, samples_to_drop, unit_rows
 from .search import REFRACTORY_S, Transient
 
 WAVEFORM_RATE_HZ = 128.0
@@ -46,13 +46,6 @@ class Candidate:
     is_convincing: bool
 
 
-def _samples_to_drop(side: Floats, drop: float) -> float:
-    """How far from the peak, `side[0]`, the wave has dropped by so much."""
-    level = side[0] - drop
-    at = int((side < level).argmax())
-    return at - float((level - side[at]) / (side[at - 1] - side[at])) if at else float(side.size)
-
-
 class Examiner:
     """Reads only `rows`, so a new one is needed when they change."""
 
@@ -85,9 +78,9 @@ class Examiner:
 
         wave, near = transient.weights @ clean, self._core // 3
         top = peak - near + int(wave[peak - near : peak + near + 1].argmax())
-        sides = wave[top - self._slope : top + 1][::-1], wave[top : top + self._slope + 1]
-        drops = [float(side[0] - side.min()) for side in sides]
-        width_s = sum(_samples_to_drop(side, drop / 2) for side, drop in zip(sides, drops, strict=True)) / self._rate_hz
+        sides = wave[top - self._slope : top + 1].tolist()[::-1], wave[top : top + self._slope + 1].tolist()
+        drops = [side[0] - min(side) for side in sides]
+        width_s = sum(samples_to_drop(side, drop / 2) for side, drop in zip(sides, drops, strict=True)) / self._rate_hz
         strongest = float(field[np.abs(field).argmax()])
         amplitude_uv = abs(strongest) * max(drops)
         if (

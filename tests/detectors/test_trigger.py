@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ictara.detectors.spikes import SpikeDetector
+from ictara.detectors.spikes.background import RawBackground
 from ictara.evaluation import TEN_TWENTY
 from ictara.pipeline import triggering
 from ictara.stream import Chunk
@@ -68,3 +69,19 @@ def test_it_goes_on_after_a_gap_and_without_a_dead_electrode():
     data[TEN_TWENTY.index("C3"), 21 * 256 :] = np.nan
     triggers = fired([Chunk(data[:, : 25 * 256]), Chunk(data[:, 27 * 256 :], 27 * 256)], after_s=25)
     assert [each.onset_s for each in triggers] == pytest.approx(PEAKS_S[PEAKS_S > 27], abs=0.016)
+
+
+def test_the_background_is_the_last_20_seconds_whole_windows_however_seldom_it_is_asked_for():
+    random = np.random.default_rng(0)
+    seconds, basis = random.normal(0, 10, (27, 5, 64)).astype(np.float32), random.normal(0, 1, (16, 4))
+    seconds[20, 1, 30], seconds[22] = np.nan, 9 * seconds[22]
+    kept = RawBackground(TEN_TWENTY[:5], basis)
+    for count, second in enumerate(seconds, 1):
+        kept.add(second)
+        if rows := {5: [0, 1, 2, 3, 4], 24: [0, 1, 2, 3, 4], 27: [0, 2, 3, 4]}.get(count):
+            firsts = np.linspace(0, 48, 16).astype(int)
+            windows = np.array([each[rows, at : at + 16] for each in seconds[:count][-20:] for at in firsts])
+            waves = windows[np.isfinite(windows).all(axis=(1, 2))] @ basis
+            powers = ((waves - waves.mean(axis=1, keepdims=True)) ** 2).sum(axis=(1, 2))
+            found = np.sort((kept.waves(rows) ** 2).sum(axis=(0, 2)))
+            assert found == pytest.approx(np.sort(np.minimum(powers, 3 * np.median(powers))))

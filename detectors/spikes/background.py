@@ -1,0 +1,77 @@
+"""The raw EEG that the trigger must stay silent in: windows from the last seconds, each as a sum of slow waves."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...algorithms import Floats, kernel
+from ...algorithms.epileptic import Fields, middle
+
+_BACKGROUND_S, _LEAST_BACKGROUND_S, _WINDOWS_A_SECOND = 20, 3, 16
+_LOUDEST = 3.0  # A window counts for no more than so many times the median one's power.
+
+
+def taming(powers: Floats) -> Floats:
+    """A factor for each window, so that neither the spikes themselves nor a jolt pass for the background."""
+    powers = powers + 1e-30
+    return np.sqrt(np.minimum(1, _LOUDEST * middle(powers) / powers))
+
+
+@kernel
+def _cut(raw: Floats, windows: Floats) -> None:
+    """Windows that are spread evenly over the samples: channels × windows × samples."""
+    _, count, size = windows.shape
+    for row in range(len(raw)):
+        for window in range(count):
+            given = raw[row, window * (raw.shape[1] - size) // (count - 1) :]
+            for index in range(size):
+                windows[row, window, index] = given[index]
+
+
+class RawBackground:
+    """A second is worked on once, and only when it is asked for. `free` takes the reference from the last `rows`."""
+
+    def __init__(self, labels: Sequence[str], basis: Floats) -> None:
+        self._labels, self._basis = labels, basis
+        self._raw: deque[Floats] = deque(maxlen=_BACKGROUND_S)
+        self._rows: list[int] = []
+        self.free = np.empty((0, 0))
+        # Each second has a slot, since the windows' order does not matter.
+        self._seconds: dict[int, Floats] = {}
+        self._next_slot, self._freed = 0, np.empty((0, 0, 0))
+        self._powers = np.full(_BACKGROUND_S * _WINDOWS_A_SECOND, np.nan)
+        _cut(np.zeros((1, 1), np.float32), np.empty((1, 2, 1)))  # It is loaded now, rather than at a first spike.
+
+    def add(self, raw: Floats) -> None:
+        self._raw.append(raw)
+
+    def waves(self, rows: list[int]) -> Floats | None:
+        """The whole windows, free and tamed: rows × windows × waves. None if there are too few."""
+        with np.errstate(invalid="ignore"):
+            stale = [self._store(self._raw.popleft()) for _ in range(len(self._raw))]
+            if rows != self._rows:
+                self._rows, self.free = list(rows), Fields([self._labels[row] for row in rows]).free
+                stale, self._freed = list(self._seconds), np.empty((len(rows), self._powers.size, self._basis.shape[1]))
+            for slot in stale:
+                self._free(slot)
+        whole = np.isfinite(self._powers).nonzero()[0]
+        if whole.size < _LEAST_BACKGROUND_S * _WINDOWS_A_SECOND:
+            return None
+        freed = self._freed if whole.size == self._powers.size else self._freed.take(whole, axis=1)
+        factors = taming(self._powers.take(whole)).repeat(freed.shape[2])
+        return (freed.reshape(len(rows), -1) * factors).reshape(freed.shape)
+
+    def _store(self, raw: Floats) -> int:
+        slot, self._next_slot = self._next_slot, (self._next_slot + 1) % _BACKGROUND_S
+        windows = np.empty((len(raw), _WINDOWS_A_SECOND, len(self._basis)))
+        _cut(np.ascontiguousarray(raw, np.float32), windows)
+        self._seconds[slot] = windows.reshape(-1, len(self._basis)).dot(self._basis).reshape(len(raw), -1)
+        return slot
+
+    def _free(self, slot: int) -> None:
+        """A missing sample leaves its windows without a finite power."""
+        place = slice(slot * _WINDOWS_A_SECOND, (slot + 1) * _WINDOWS_A_SECOND)
+        freed = self.free.dot(self._seconds[slot].take(self._rows, axis=0))
+        self._freed[:, place] = freed = freed.reshape(len(freed), _WINDOWS_A_SECOND, -1)
+        self._powers[place] = np.einsum("rwk,rwk->w", freed, freed)
