@@ -1,7 +1,11 @@
 """A real `ictara ward` under load: samples lost, delay, CPU and memory. It needs Linux and Mosquitto.
 
+    python benchmarks/ward.py [--beds 64] [--seconds 600] [--checkout FOLDER]
+
 Simulated amplifiers (19 channels, 256 Hz), the broker and a reader of every clean stream run beside the ward,
-on loopback. A sample's delay runs from its acquisition stamp to its arrival at the reader.
+on loopback. A sample's delay runs from its acquisition stamp to when the reader has it, which looks every 10 ms.
+Before the ward starts, the engine is timed alone on the same EEG, in chunks of 1/16 s. With `--checkout`, the ward
+and the engine are those of another clone, such as one of the release.
 """
 
 import argparse
@@ -17,7 +21,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from multiprocessing.synchronize import Event
 from pathlib import Path
@@ -31,8 +35,31 @@ from ictara.stream.lsl import confine_to_loopback, lsl
 
 RATE_HZ = 256
 LOOP_S = 120
-PATIENCE_S = 120
+PATIENCE_S = 300
+READ_EVERY_S = 0.01
 TROUBLES = ("technical_alarm", "gap", "fit_missed", "seizure")
+ENGINE_THREADS = ("engine", "fit_0")
+# It runs in the clone that is measured. The release's engine was private, and took chunks.
+TIME_ENGINE = """
+import sys, time
+import numpy as np
+from ictara.evaluation import TEN_TWENTY
+from ictara.stream import Channel, Chunk, Layout
+pieces = np.split(np.tile(np.load(sys.argv[1]), (2, 1)), 2 * 16 * int(sys.argv[2]))
+pieces = [np.ascontiguousarray(piece.T) for piece in pieces]
+try:
+    from ictara.app._engine import Engine
+    engine = Engine(Layout(tuple(map(Channel, TEN_TWENTY)), 256.0))
+    pieces = [Chunk(piece, 16 * number) for number, piece in enumerate(pieces)]
+except ImportError:
+    from ictara.pipeline import Engine
+    engine = Engine(TEN_TWENTY, 256.0)
+for half in (pieces[: len(pieces) // 2], pieces[len(pieces) // 2 :]):  # The first loads the kernels.
+    began_s = time.process_time()
+    for piece in half:
+        engine.process(piece)
+print((time.process_time() - began_s) / int(sys.argv[2]))
+"""
 
 
 def looped_eeg() -> np.ndarray:
@@ -69,19 +96,16 @@ def play(names: list[str], eeg: np.ndarray, size: int, origin_s: float, ready: E
         first += size
 
 
-class Reader(threading.Thread):
-    def __init__(self, info: Any, done: Event) -> None:
-        super().__init__(daemon=True)
-        self._inlet, self._done = lsl().StreamInlet(info, 60, recover=True), done
+class Reader:
+    def __init__(self, info: Any) -> None:
+        self._inlet = lsl().StreamInlet(info, 60, recover=True)
+        self._inlet.open_stream(PATIENCE_S)
         self.arrivals: list[tuple[float, np.ndarray]] = []
-        self.start()
 
-    def run(self) -> None:
-        clock = lsl().local_clock
-        while not self._done.is_set():
-            stamps_s = self._inlet.pull_chunk(0.5, 64, min_samples=1, as_numpy=True)[1]
-            if len(stamps_s):
-                self.arrivals.append((clock(), np.array(stamps_s)))
+    def read(self) -> None:
+        if count := self._inlet.samples_available():
+            stamps_s = self._inlet.pull_chunk(0.0, count, as_numpy=True)[1]
+            self.arrivals.append((lsl().local_clock(), stamps_s))
 
     def between(self, origin_s: float, first: int, stop: int) -> tuple[int, np.ndarray]:
         """How many of the samples from `first` to `stop` never came, and the delays of those that did."""
@@ -91,6 +115,13 @@ class Reader(threading.Thread):
         numbers = np.round((stamps_s - origin_s) * RATE_HZ)
         inside = (first <= numbers) & (numbers < stop)
         return stop - first - len(np.unique(numbers[inside])), (arrived_s - stamps_s)[inside]
+
+
+def keep_reading(readers: list[Reader], done: threading.Event) -> None:
+    """One thread for all, since a thread for each would cost as much as several beds."""
+    while not done.wait(READ_EVERY_S):
+        for reader in readers:
+            reader.read()
 
 
 def free_port() -> int:
@@ -108,9 +139,9 @@ def wait_for(what: str, condition: Callable[[], Any]) -> Any:
 
 
 @contextlib.contextmanager
-def running(command: list[str], log: Path) -> Iterator[psutil.Popen]:
+def running(command: list[str], log: Path, environment: dict[str, str] | None = None) -> Iterator[psutil.Popen]:
     with log.open("w") as file:
-        process = psutil.Popen(command, stdout=file, stderr=subprocess.STDOUT)
+        process = psutil.Popen(command, stdout=file, stderr=subprocess.STDOUT, env=environment)
     try:
         yield process
     finally:
@@ -122,18 +153,52 @@ def running(command: list[str], log: Path) -> Iterator[psutil.Popen]:
                 process.kill()
 
 
-def usage(process: psutil.Process) -> np.ndarray:
-    """Seconds of CPU, and how often its threads have been woken."""
-    woken = 0
-    for path in Path(f"/proc/{process.pid}/task").glob("*/status"):
+def usage(process: psutil.Process) -> dict[str, np.ndarray]:
+    """Seconds of CPU and wake-ups, by thread. liblsl's have the name of the one that started them."""
+    found: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for task in Path(f"/proc/{process.pid}/task").glob("*"):
         with contextlib.suppress(OSError):
-            woken += int(path.read_text().partition("\nvoluntary_ctxt_switches:")[2].split()[0])
-    return np.array([sum(process.cpu_times()[:2]), woken])
+            status = dict(line.split(":\t", 1) for line in (task / "status").read_text().splitlines() if ":\t" in line)
+            name = "event loop" if task.name == str(process.pid) else status["Name"]
+            found[name] += (
+                int((task / "schedstat").read_text().split()[0]) / 1e9,
+                int(status["voluntary_ctxt_switches"]),
+            )
+    whole_s = time.clock_gettime(~process.pid << 3 | 2)  # Linux's id for the CPU clock of another process
+    found["ended"] += whole_s - sum(spent_s for spent_s, _ in found.values()), 0
+    return found
+
+
+def rates_since(before: dict[str, np.ndarray], process: psutil.Process, span_s: float) -> dict[str, np.ndarray]:
+    return {name: (used - before[name]) / span_s for name, used in usage(process).items()}
+
+
+def print_threads(beds: list[dict[str, np.ndarray]], engine_share: float) -> None:
+    threads = {name: sum(bed.get(name, 0) for bed in beds) / len(beds) for name in set().union(*beds)}
+    share, woken = sum(threads.values())
+    print(f"one bed                      {1000 * share:.2f} ms of CPU a second, {woken:.0f} wake-ups a second")
+    print(
+        f"the engine alone             {1000 * engine_share:.2f} ms; a bed takes {share / engine_share:.2f} times that"
+    )
+    if inside := sum(threads[name][0] for name in ENGINE_THREADS if name in threads):
+        print(f"the bed's engine threads     {1000 * inside:.2f} ms; a bed takes {share / inside:.2f} times that")
+    for name, (share, woken) in sorted(threads.items(), key=lambda pair: -pair[1][0]):
+        if share > 1e-5 or woken > 0.5:
+            print(f"    {name:<25}{1000 * share:5.2f} ms {woken:6.1f} wake-ups")
 
 
 def measure(arguments: argparse.Namespace, folder: Path, stack: contextlib.ExitStack) -> None:
     names = [f"b{secrets.token_hex(2)}-{number + 1}" for number in range(arguments.beds)]
     mosquitto = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin") or sys.exit("Install Mosquitto.")
+    eeg, environment = looped_eeg(), dict(os.environ)
+    if arguments.checkout:
+        (folder / "path").mkdir()
+        (folder / "path" / "ictara").symlink_to(arguments.checkout.resolve())
+        environment["PYTHONPATH"] = str(folder / "path")
+    np.save(folder / "eeg.npy", eeg)
+    timing = [sys.executable, "-P", "-c", TIME_ENGINE, str(folder / "eeg.npy"), str(LOOP_S)]
+    engine_share = float(subprocess.check_output(timing, env=environment, timeout=3 * PATIENCE_S))
+
     broker_port, page_port, clock = free_port(), free_port(), lsl().local_clock
     (folder / "broker.conf").write_text(f"listener {broker_port} 127.0.0.1\nallow_anonymous true\n")
     tables = [f'[mqtt]\nurl = "mqtt://127.0.0.1:{broker_port}"', f"[page]\nport = {page_port}", '[ward]\nout = "beds"']
@@ -143,13 +208,14 @@ def measure(arguments: argparse.Namespace, folder: Path, stack: contextlib.ExitS
 
     context, origin_s = multiprocessing.get_context("spawn"), clock()
     ready, done = context.Event(), context.Event()
-    work = (names, looped_eeg(), arguments.chunk, origin_s, ready, done)
+    work = (names, eeg, arguments.chunk, origin_s, ready, done)
     amplifiers = context.Process(target=play, args=work, daemon=True)
     amplifiers.start()
     stack.callback(done.set)
     wait_for("the amplifiers", ready.is_set)
     launched_s, log = clock(), folder / "ward.log"
-    ward = stack.enter_context(running([sys.executable, "-m", "ictara.app", "ward", str(folder / "ward.toml")], log))
+    command = [sys.executable, "-P", "-m", "ictara.app", "ward", str(folder / "ward.toml")]
+    ward = stack.enter_context(running(command, log, environment))
 
     def rows() -> list[dict[str, Any]]:
         if ward.poll() is not None:
@@ -168,7 +234,9 @@ def measure(arguments: argparse.Namespace, folder: Path, stack: contextlib.ExitS
 
     wait_for("the clean streams", are_found)
     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    readers = [Reader(info, done) for info in found.values()]
+    readers, has_read = [Reader(info) for info in found.values()], threading.Event()
+    threading.Thread(target=keep_reading, args=(readers, has_read), daemon=True).start()
+    stack.callback(has_read.set)
     wait_for("the first clean samples", lambda: all(reader.arrivals for reader in readers))
 
     beds, family = [psutil.Process(row["pid"]) for row in rows()], [ward, *ward.children(recursive=True)]
@@ -180,10 +248,10 @@ def measure(arguments: argparse.Namespace, folder: Path, stack: contextlib.ExitS
         time.sleep(min(30.0, left_s))
         family = [ward, *ward.children(recursive=True)]
         memory_mb = max(memory_mb, sum(each.memory_full_info().pss for each in family) / 1e6)
-    rates = {each: (usage(each) - before[each]) / (clock() - began_s) for each in before if each.is_running()}
-    cores = {name: sum(rates[each][0] for each in part if each in rates) for name, part in parts.items()}
+    rates = {each: rates_since(before[each], each, clock() - began_s) for each in before if each.is_running()}
+    shares = {each: sum(threads.values())[0] for each, threads in rates.items()}
+    cores = {name: sum(shares.get(each, 0) for each in part) for name, part in parts.items()}
     alive = [bed for bed in beds if bed in rates]  # One that was restarted counts for nothing in the CPU figures.
-    share, woken = np.mean([rates[bed] for bed in alive], axis=0)
     time.sleep(3)  # A sample that is later than this counts as lost.
 
     first = round((began_s - origin_s) * RATE_HZ)
@@ -200,26 +268,26 @@ def measure(arguments: argparse.Namespace, folder: Path, stack: contextlib.ExitS
     print("delay, ms                    median {:.0f}, 95% {:.0f}, 99% {:.0f}, most {:.0f}".format(*delays_ms))
     print("CPU, cores                   " + ", ".join(f"{name} {share:.3f}" for name, share in cores.items()))
     print(f"proportional set size        {memory_mb:.0f} MB at most, for the whole ward")
-    print(
-        f"one bed                      {share:.1%} of a core, "
-        f"{np.mean([bed.memory_full_info().uss for bed in alive]) / 1e6:.0f} MB of its own, "
-        f"{np.mean([bed.num_threads() for bed in alive]):.0f} threads, {woken:.0f} wake-ups/s"
-    )
+    own_mb = np.mean([bed.memory_full_info().uss for bed in alive]) / 1e6
+    threads = np.mean([bed.num_threads() for bed in alive])
+    print(f"a bed's own memory           {own_mb:.0f} MB, with {threads:.0f} threads")
     print(f"restarts                     {sum(row['restarts'] for row in rows())}")
     print(f"alarms and faults            {dict(troubles) or 'none'}")
+    print_threads([rates[bed] for bed in alive], engine_share)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--beds", type=int, default=32, choices=range(1, 129), metavar="N")
+    parser.add_argument("--beds", type=int, default=64, choices=range(1, 129), metavar="N")
     parser.add_argument("--seconds", type=int, default=600, choices=range(1, 3601), metavar="S")
     parser.add_argument("--chunk", type=int, default=8, choices=range(1, 65), metavar="N", help="samples in a push")
+    parser.add_argument("--checkout", type=Path, metavar="FOLDER", help="measure the ward of this other clone")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="ictara-ward-") as name, contextlib.ExitStack() as stack:
-        # Loopback only, with ports for every outlet and for any that other programs hold.
+        # Loopback only, with ports for a bed's seven outlets and its amplifier's, and for any that others hold.
         confine_to_loopback()
         settings, folder = Path(os.environ["LSLAPICFG"]).read_text(), Path(name)
-        ports = f"PortRange = {max(256, 4 * arguments.beds + 64)}"
+        ports = f"PortRange = {max(256, 8 * arguments.beds + 64)}"
         (folder / "lsl_api.cfg").write_text(settings.replace("PortRange = 256", ports))
         os.environ.update(LSLAPICFG=str(folder / "lsl_api.cfg"), XDG_STATE_HOME=name, OPENBLAS_NUM_THREADS="1")
         measure(arguments, folder, stack)

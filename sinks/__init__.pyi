@@ -40,4 +40,4 @@ from .trend_table import (
     join_trends as join_trends,
     read_trends as read_trends,
 )
-from .worker import Worker as Worker
+from .worker import Worker as Worker, show_thread_name as show_thread_name

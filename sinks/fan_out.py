@@ -6,6 +6,7 @@ import copy
 import inspect
 import logging
 import math
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -14,6 +15,7 @@ from typing import Any
 from ..algorithms import InputError
 from ..events import Event
 from ..stream import one_line
+from .signal_post import SIGNALS, SignalPost
 from .sink import InlineSink, Sink
 from .worker import Worker
 
@@ -42,7 +44,7 @@ def fault_text(error: BaseException) -> str:
 class _Outlet:
     """One sink. Someone's own gets copies, and at a live bed a thread."""
 
-    def __init__(self, sink: Sink, name: str, clock: Callable[[], float], is_live: bool) -> None:
+    def __init__(self, sink: Any, name: str, clock: Callable[[], float], is_live: bool) -> None:
         self.sink, self.name, self._clock, self._is_live = sink, name, clock, is_live
         self.is_own = not isinstance(sink, InlineSink)
         wanted = [each for each in _NEWS if getattr(type(sink), each, None) is not getattr(Sink, each)]
@@ -51,12 +53,16 @@ class _Outlet:
             raise InputError(f"{sink!r:.60} is no sink. Pass an object that has one of {', '.join(_NEWS)}.")
         if waits := [name for name, method in self.methods.items() if inspect.iscoroutinefunction(method)]:
             raise InputError(f"{self.name}.{waits[0]} is async. Make it a plain method, or await `bed.events()`.")
+        self.needs_loop = is_live and isinstance(sink, InlineSink) and not sink.takes_signal_on_any_thread
         self._worker: Worker | None = None
+        self._starting = threading.Lock()
         self._problems: dict[str, str] = {}
         self._failure, self._failed_s, self._is_told = "", -math.inf, True
 
     def failure(self) -> str:
         """Each is told at least once, however long ago it was."""
+        if not (self._failure or self._worker):
+            return ""
         is_news, self._is_told = not self._is_told or self._clock() - self._failed_s < _FAULT_SHOWN_S, True
         return self._failure if is_news else self._worker.problem if self._worker else ""
 
@@ -107,7 +113,8 @@ class _Outlet:
 
     def _run(self, work: Callable[[], object], may_drop: bool) -> None:
         if self.is_own and self._is_live:
-            self._worker = self._worker or Worker(self.name, _MOST_WAITING)
+            with self._starting:
+                self._worker = self._worker or Worker(self.name, _MOST_WAITING)
             self._worker.submit(partial(self.guarded, work), float(may_drop))
         else:
             self.guarded(work)
@@ -128,17 +135,25 @@ class _Outlet:
 
 
 class Sinks:
-    """`clock` times how long a fault is shown: seconds of the wall at a live bed, and of the recording on a file."""
+    """`clock` times how long a fault is shown: seconds of the wall at a live bed, and of the recording on a file.
+
+    At a live bed, `raw` and `cleaned` may be told from any thread, and all else on the event loop.
+    """
 
     def __init__(self, sinks: Sequence[Sink], clock: Callable[[], float], *, is_live: bool) -> None:
         self._outlet = partial(_Outlet, clock=clock, is_live=is_live)
-        self._outlets = [self._outlet(sink, name) for sink, name in zip(sinks, stage_names(sinks), strict=True)]
+        self._post = SignalPost(self._tell_on_loop)
+        self._use([self._outlet(sink, name) for sink, name in zip(sinks, stage_names(sinks), strict=True)])
+
+    def run_on(self, loop: asyncio.AbstractEventLoop) -> None:
+        self._post.loop = loop
 
     def add(self, sink: Sink, *, first: bool = False) -> None:
-        self._outlets.insert(0 if first else len(self._outlets), self._outlet(sink, type(sink).__name__))
+        outlet = self._outlet(sink, type(sink).__name__)
+        self._use([outlet, *self._outlets] if first else [*self._outlets, outlet])
 
     def remove(self, sink: Sink) -> None:
-        self._outlets = [each for each in self._outlets if each.sink is not sink]
+        self._use([each for each in self._outlets if each.sink is not sink])
 
     def attach(self, run: Any) -> None:
         for each in self._outlets:
@@ -146,9 +161,19 @@ class Sinks:
                 each.sink.attach(run)
 
     def tell(self, method: str, *arguments: Any) -> None:
-        for each in self._outlets:
-            if method in each.methods:
-                each.tell(method, arguments)
+        if method not in SIGNALS:
+            self._post.deliver()
+        for each in self._at_once[method]:
+            each.tell(method, arguments)
+        if waiting := self._on_loop.get(method):
+            self._post.put(method, *arguments)
+            for each in waiting:
+                if each.sink.is_watched:
+                    self._post.ring()
+
+    def catch_up(self) -> None:
+        """Tell the signal that waits for the loop."""
+        self._post.deliver()
 
     def details(self, event: Event) -> dict[str, Any]:
         found = (each.guarded(each.sink.details, event) for each in self._outlets if isinstance(each.sink, InlineSink))
@@ -157,12 +182,25 @@ class Sinks:
     def problems(self) -> dict[str, str]:
         return {name: text for each in self._outlets for name, text in each.problems().items()} | self._failures()
 
+    def _use(self, outlets: list[_Outlet]) -> None:
+        """Lists are replaced and never changed, since other threads go through them."""
+        self._post.deliver()
+        wanting = {name: [each for each in outlets if name in each.methods] for name in _NEWS}
+        on_loop = {name: [each for each in wanting[name] if each.needs_loop] for name in SIGNALS}
+        at_once = {name: [each for each in wanting[name] if each not in on_loop.get(name, ())] for name in _NEWS}
+        self._outlets, self._on_loop, self._at_once = outlets, on_loop, at_once
+
+    def _tell_on_loop(self, method: str, *arguments: Any) -> None:
+        for each in self._on_loop[method]:
+            each.tell(method, arguments)
+
     def _failures(self) -> dict[str, str]:
         failed = [f"{each.name} ({failure})" for each in self._outlets if (failure := each.failure())]
         return {"sink": f"An output is failing: {', '.join(failed)}." * bool(failed)}
 
     async def close_live(self) -> None:
-        outlets, self._outlets = self._outlets, []
+        outlets = self._outlets
+        self._use([])
         await asyncio.gather(*(each.close_live() for each in outlets))
 
     def close_own(self) -> dict[str, str]:
@@ -171,7 +209,7 @@ class Sinks:
             if each.is_own:
                 each.close_file()
         problems = self._failures()
-        self._outlets = [each for each in self._outlets if not each.is_own]
+        self._use([each for each in self._outlets if not each.is_own])
         return problems
 
     def close_file(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from ..algorithms import Floats, InputError
 from ..detectors.trends import TREND_UNITS, TrendValues
 from ..stream import Chunk, Layout
-from ..stream.lsl import OUTLETS_A_BED, OWN_SOURCE_PREFIX, Ports, lsl, open_outlet
+from ..stream.lsl import OUTLETS_A_BED, OWN_SOURCE_PREFIX, Ports, lsl, open_outlet, push
 from .sink import InlineSink
 from .worker import Worker
 
@@ -44,6 +44,10 @@ class RigOutlets(InlineSink):
     def are_components_read(self) -> bool:
         return (outlet := self._courses) is not None and outlet.have_consumers()
 
+    @property
+    def are_triggers_read(self) -> bool:
+        return (outlet := self._triggers) is not None and outlet.have_consumers()
+
     def connected(self, layout: Layout, speed: float) -> None:
         self._worker.limit = _BACKLOG_S * max(1.0, speed)
         if layout.rate_hz != self._rate_hz:
@@ -59,11 +63,11 @@ class RigOutlets(InlineSink):
         self._worker.submit(partial(self._push, filters, clean), clean.samples / self._rate_hz)
 
     def send_probability(self, probability: float, end_lsl_s: float) -> None:
-        if (outlet := self._probability) is not None:
+        if (outlet := self._probability) is not None and outlet.have_consumers():
             outlet.push_sample([probability], end_lsl_s)
 
     def send_trends(self, values: TrendValues, end_lsl_s: float) -> None:
-        if (outlet := self._trends) is not None:
+        if (outlet := self._trends) is not None and outlet.have_consumers():
             outlet.push_sample([math.nan if each is None else each for each in values[1:]], end_lsl_s)
 
     def status(self, status: dict[str, Any]) -> None:
@@ -124,6 +128,4 @@ class RigOutlets(InlineSink):
 
     def _push(self, filters: Floats, clean: Chunk) -> None:
         if self._courses is not None:
-            self._courses.push_chunk(
-                clean.data.T @ filters.T, 0.0 if clean.stamps_s is None else clean.stamps_s.tolist()
-            )
+            push(self._courses, filters @ clean.data, clean.stamps_s)

@@ -1,7 +1,7 @@
 """The sink protocol: what a bed or an analysis tells those who want its output."""
 
 from collections.abc import Awaitable
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from ..detectors import TrendValues
 from ..events import Event
@@ -49,6 +49,14 @@ class Sink(Protocol):
 
 class InlineSink(Sink):
     """A built-in sink. All but `close` are called on the bed's event loop, and must return at once."""
+
+    takes_signal_on_any_thread: ClassVar[bool] = False
+    """If so, `raw` is called on the source's thread and `cleaned` on the engine's, beside the loop's calls."""
+
+    @property
+    def is_watched(self) -> bool:
+        """While it is not, a live bed joins up to a second of signal into one call. Any thread may ask."""
+        return True
 
     def attach(self, run: Any) -> None:
         """Before anything else: the Bed or the Analysis that it serves. Bad settings raise an InputError here."""

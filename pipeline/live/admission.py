@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -25,8 +26,8 @@ from ...sinks import (
     write_summary,
 )
 from ...sinks.recorder import RecordingSink, save_segment
-from ...stream import Chunk, Layout
-from ...stream.lsl import Identity, lsl
+from ...stream import Chunk, Cleaned, Layout
+from ...stream.lsl import Identity, steady_clock
 from ..chain import Progress
 from ..logbook import Logbook
 from ..settings import Settings
@@ -38,9 +39,11 @@ from .component_channels import ComponentChannels
 from .engine_thread import EngineThread
 from .journal_queue import JournalQueue
 from .learned import read_learned, save_learned
+from .shared_clock_map import SharedClockMap
 
 _SUMMARY_EVERY_S = 60.0
 _SHORTEST_GAP_S = 0.5
+_CALM_S = 0.5
 _SEGMENT_PATIENCE_S = 120.0
 _LASTING_FACTS = (
     "rate_hz",
@@ -63,7 +66,7 @@ class Clocks:
 
     @classmethod
     def real(cls) -> "Clocks":
-        return cls(lsl().local_clock)
+        return cls(steady_clock())
 
 
 class _Recording(RecordingSink):
@@ -82,6 +85,7 @@ class Admission:
     """Recording time is 0 at the admission's first sample, and runs on through gaps and restarts.
 
     A doubtful amplifier's EEG is an admission too. `doubtful_for` is then the id of the one that it may belong to.
+    All runs on the event loop, except `take`, mostly on the source's thread, and `_on_signal`, on the engine's.
     """
 
     def __init__(
@@ -106,6 +110,7 @@ class Admission:
         self.logbook = Logbook(
             settings, record.id, sinks, self.journal.put, read_journal(folder.path), extra=self.doubt
         )
+        self.logbook.clocks = SharedClockMap()
         self.alarms, self.ledger = self.logbook.alarms, self.logbook.ledger
         reconciled(record, folder.path, self.ledger)
         self.alarms.count_from(record.announced)
@@ -124,8 +129,9 @@ class Admission:
         self._acquired_s = float("inf")  # The last sample may have come well after it was taken.
         self._offset: int | None = None
         self._layout: Layout | None = None
+        self._telling = threading.Lock()  # Held while the layout changes, and while the sinks get cleaned EEG in it.
         self._summarised_s = clocks.steady()
-        self.processed_s, self.samples_processed = -float("inf"), 0
+        self.processed_s, self.samples_processed, self._decided_s = -float("inf"), 0, 0.0
         self.logbook.clocks.anchor(self.now_s, clocks.steady(), clocks.unix())
         self._time_pause()
         self.logbook.record(self.alarms.close_patterns(self._position_s))  # A crash has left them open.
@@ -133,7 +139,7 @@ class Admission:
             self._report_unwatched(self._position_s)
         standing = Standing() if record.origin_unix_s is None else Standing.of(self.ledger, record.watched_s)
         self.engine = EngineThread(
-            settings, stages, standing, read_learned(folder.path), self._on_progress, self._on_learned
+            settings, stages, standing, read_learned(folder.path), self._on_signal, self._on_progress, self._on_learned
         )
 
     @property
@@ -145,6 +151,7 @@ class Admission:
 
     def keep_time(self) -> None:
         """While no samples pass through the engine, the wall clock drives pauses and the wait for an answer."""
+        self.engine.collect()
         steady_s = self._clocks.steady()
         if steady_s - self._heard_s > 2 or self.record.origin_unix_s is None or self._offset is None:
             self.logbook.clocks.anchor(self.now_s, steady_s, self._clocks.unix())
@@ -156,8 +163,15 @@ class Admission:
             self.logbook.record(self.alarms.end_pause(self.now_s))
 
     @property
-    def is_trigger_armed(self) -> bool:
-        return bool(self._rig and (chain := self.engine.chain) and chain.triggering.clusters)
+    def is_trigger_awaited(self) -> bool:
+        rig, chain = self._rig, self.engine.chain
+        return bool(rig and rig.are_triggers_read and chain and chain.triggering.clusters)
+
+    @property
+    def is_calm(self) -> bool:
+        """EEG flows through the engine, and no pause is running out."""
+        is_flowing = self._clocks.steady() - self.processed_s < _CALM_S and self.engine.worker.lag_s < _CALM_S
+        return is_flowing and self._pause_ends_s == math.inf
 
     def alarm_status(self) -> dict[str, Any]:
         status, left_s = self.alarms.snapshot(), round(self._pause_ends_s - self._clocks.steady(), 1)
@@ -171,8 +185,9 @@ class Admission:
 
     def hold(self) -> None:
         """The EEG that comes from now on may be another patient's. The alarms stand."""
+        with self._telling:
+            self._offset = self._layout = self._components = None
         self._sinks.remove(self.recording)
-        self._offset = self._layout = self._components = None
         self.engine.flush()
 
     def adopt(self, amplifier: Identity) -> None:
@@ -201,13 +216,14 @@ class Admission:
         self.expect(layout, speed)
 
     def expect(self, layout: Layout, speed: float) -> None:
-        self._layout = layout
+        with self._telling:
+            self._layout = layout
         self.engine.set_speed(speed)
 
     def take(self, chunk: Chunk, layout: Layout) -> None:
         """`chunk.start` counts from the connection's first sample."""
         steady_s, unix_s, rate_hz = self._clocks.steady(), self._clocks.unix(), layout.rate_hz
-        stamp_s = steady_s if chunk.stamps_s is None else float(chunk.stamps_s[0])
+        stamp_s = steady_s if chunk.stamps_s is None else chunk.stamps_s.item(0)
         unix_s += stamp_s - steady_s
         if self.record.origin_unix_s is None:
             self.record.origin_unix_s, self._offset = unix_s, -chunk.start
@@ -221,7 +237,7 @@ class Admission:
             for each in chain.triggering.fire(chunk):
                 self._fire(each.cluster, stamp_s + (each.peak - chunk.start) / rate_hz)
         self._position_s, self._heard_s = chunk.stop / rate_hz, steady_s
-        self._acquired_s = steady_s if chunk.stamps_s is None else float(chunk.stamps_s[-1])
+        self._acquired_s = steady_s if chunk.stamps_s is None else chunk.stamps_s.item(-1)
         self.logbook.clocks.anchor(chunk.start / rate_hz, stamp_s, unix_s)
         self._sinks.tell("raw", chunk, unix_s)
         self.engine.process(chunk, layout)
@@ -236,6 +252,7 @@ class Admission:
 
     def obey(self, command: Command) -> None:
         """Raises an InputError if the command is refused."""
+        self.engine.collect()
         seizure = self.ledger.seizures.get(command.arguments.get("alarm_id", ""))
         is_news = seizure is not None and seizure.review != f"{command.name}ed"
         steps = {**self.ledger.reviews.steps}
@@ -331,25 +348,36 @@ class Admission:
         results = self.logbook.results(self.now_s, self.record.origin, self.facts())
         self.files.submit(partial(write_summary, self.folder.path, *results))
 
+    def _on_signal(self, progress: Progress, layout: Layout) -> bool:
+        """True if the loop needs this signal too."""
+        with self._telling:
+            # The sinks have moved on to new channels. The last fifth of a second of the old ones is recorded raw only.
+            if layout is not self._layout and layout != self._layout:
+                progress.cleaned = []
+            for cleaned in progress.cleaned:
+                self.samples_processed += cleaned.clean.samples
+                self._sinks.tell("cleaned", cleaned, self.logbook.unix_s(cleaned.clean.start / layout.rate_hz))
+        if progress.decided_s > max(self._decided_s, self.record.watched_s):
+            self.processed_s, self._decided_s = self._clocks.steady(), progress.decided_s
+        return bool(self._rig and self._rig.are_components_read)
+
     def _on_progress(self, progress: Progress, layout: Layout) -> None:
         self._probabilities.add(progress.probabilities)
         self._trends.add(progress.trends)
-        # The sinks have moved on to new channels. The last fifth of a second of the old ones is recorded raw only.
         if layout != self._layout:
-            progress.cleaned, progress.probabilities, progress.trends = [], [], []
-        self.samples_processed += sum(cleaned.clean.samples for cleaned in progress.cleaned)
-        if progress.decided_s > self.record.watched_s:
-            self.processed_s, self.record.watched_s = self._clocks.steady(), progress.decided_s
+            progress.probabilities, progress.trends = [], []
+        self.record.watched_s = max(self.record.watched_s, progress.decided_s)
+        cleaned, progress.cleaned = progress.cleaned, []  # The sinks have had it.
         for alarm_id, segment in self.logbook.take(progress, layout.rate_hz).items():
             about = alarm_id, segment, layout.eeg_labels, self.record.origin
             self.segments.submit(partial(save_segment, self.folder.path, *about))
-        self._serve_rig(progress, layout)
+        self._serve_rig(progress, cleaned, layout)
 
     def _fire(self, cluster: int, peak_lsl_s: float | None) -> None:
         if self._rig:
             self._rig.fire(cluster, peak_lsl_s or 0.0)
 
-    def _serve_rig(self, progress: Progress, layout: Layout) -> None:
+    def _serve_rig(self, progress: Progress, cleaned: list[Cleaned], layout: Layout) -> None:
         if not (rig := self._rig) or rig.off or layout != self._layout:
             return
         if (chain := self.engine.chain) and not chain.triggering.is_apart:  # A replay that outruns real time.
@@ -360,15 +388,15 @@ class Admission:
             rig.send_probability(probability, self.logbook.clocks.times(end_s)[0] or 0.0)
         for values in progress.trends:
             rig.send_trends(values, self.logbook.clocks.times(values.end_s)[0] or 0.0)
-        if not (progress.cleaned and progress.components):
+        if not (cleaned and progress.components):
             return
         if self._components is None or self._components.layout != layout:
             self._components = ComponentChannels(layout, rig.components)
-        first_s, is_read = progress.cleaned[0].clean.start / layout.rate_hz, rig.are_components_read
+        first_s, is_read = cleaned[0].clean.start / layout.rate_hz, rig.are_components_read
         if maps := self._components.renewed(progress.components, first_s, progress.decided_s, is_read=is_read):
             self.logbook.report(maps)
-        for cleaned in progress.cleaned if is_read else ():
-            rig.send_components(self._components.filters, cleaned.clean)
+        for each in cleaned if is_read else ():
+            rig.send_components(self._components.filters, each.clean)
 
     def _on_learned(self, state: dict[str, Any]) -> None:
         self.files.submit(partial(save_learned, self.folder.path, state))

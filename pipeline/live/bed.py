@@ -24,10 +24,11 @@ from ...events import (
     parse_command,
     utc_text,
 )
-from ...sinks import InlineSink, LslOutlets, RigOutlets, Sinks
+from ...sinks import InlineSink, LslOutlets, RigOutlets, Sinks, show_thread_name
 from ...sinks.mqtt import Broker, Journals, MqttSink, is_bed_taken
 from ...sinks.video import Markers, Video
-from ...stream.lsl import Absent, Connected, Look, LslSource, News
+from ...stream import Layout
+from ...stream.lsl import Absent, Connected, Look, LslSource, News, Received
 from ..settings import Settings
 from ..stages import Stages
 from .admission import Admission, Clocks
@@ -35,10 +36,12 @@ from .admission_folder import AdmissionFolder
 from .admission_record import AdmissionRecord
 from .claim import claim, default_folder
 from .filming import VIDEO_COMMANDS, Filming
+from .intake import Intake, Take
 from .occupancy import Change, Occupancy
 from .warming import warm_up
 from .watchdogs import Link, Watchdogs
 
+# While all is calm, the watchdogs need look only with each heartbeat: none of their limits can pass before the next.
 _TICK_S = 0.2
 _HEARTBEAT_S = 1.0
 _REFUSALS_A_MINUTE, _MOST_HELD = 10, 5000
@@ -75,7 +78,9 @@ class Bed:
         )
         if self._filming:
             self._sinks.add(self._filming)
-        self._source = LslSource(settings.source, settings.channels, self._deliver, settings.cleaning.delay == "low")
+        self._intake, self._nudged = Intake(self._hear), asyncio.Event()
+        low_delay = settings.cleaning.delay == "low"
+        self._source = LslSource(settings.source, settings.channels, self._intake.deliver, low_delay)
         self._link, self._fatal = Link(), ""
         self._watchdogs = Watchdogs(self._link, self.folder.root, settings.recording.low_disk_mb)
         self._looks, self.rig_outlets_off = 0, ""
@@ -83,7 +88,7 @@ class Bed:
         self._began_s, self._beat_s = math.inf, -math.inf
         self._is_open = self.has_begun = False
         self._change: Change | None = None
-        self._held: deque[Callable[[], None]] = deque()
+        self._held: deque[Callable[[], object]] = deque()
         self._refusals_s: deque[float] = deque(maxlen=_REFUSALS_A_MINUTE)
         self.occupancy = Occupancy(self.folder, settings, self._clocks, self._source.choice, self._new_admission)
         self._sinks.attach(self)
@@ -114,6 +119,8 @@ class Bed:
 
     async def run(self, stopping: asyncio.Event) -> None:
         self._loop, bed = asyncio.get_running_loop(), self.settings.bed
+        self._intake.loop = self._loop
+        self._sinks.run_on(self._loop)
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(self._sinks.close_live)
             stack.enter_context(claim(bed, self.folder.root))
@@ -130,11 +137,14 @@ class Bed:
                 pages = [each for each in self._stages.sinks if isinstance(each, InlineSink)]
                 self._sinks.add(await asyncio.to_thread(NotifySink, self, self._loop, pages, self._clocks))
             self._open()
-            source = threading.Thread(target=self._source.run, args=(look,), name="source", daemon=True)
+            source = threading.Thread(target=self._run_source, args=(look,), name="source", daemon=True)
             warming.add_done_callback(lambda _: self._start_source(source))
+            stopped = asyncio.ensure_future(stopping.wait())
+            stopped.add_done_callback(lambda _: self._nudged.set())
             try:
                 await self._watch(stopping, source)
             finally:
+                stopped.cancel()
                 self._source.stop()
                 if source.is_alive():
                     await asyncio.to_thread(source.join, 5)
@@ -152,7 +162,7 @@ class Bed:
         command = parse_command(payload, datetime.fromtimestamp(self._clocks.unix(), UTC))
         if command.name in VIDEO_COMMANDS and not self._filming:
             raise InputError("This bed has no camera. Name one as source in [video].")
-        self._change = self.occupancy.obey(command)
+        self._plan(self.occupancy.obey(command))
         if command.name in VIDEO_COMMANDS and self._filming:
             self._filming.obey(command.name)
 
@@ -171,6 +181,10 @@ class Bed:
             now_s = self.admission.now_s
             self.admission.logbook.report(kind(now_s, now_s, **details))
         return is_open
+
+    def catch_up(self) -> None:
+        """Give the sinks that nobody watches all the signal so far."""
+        self._sinks.catch_up()
 
     def status(self) -> dict[str, Any]:
         """The heartbeat. It says `monitoring` only while samples with signal in them come out of the engine."""
@@ -231,6 +245,12 @@ class Bed:
         self._watchdogs.begin(admission)
         return admission
 
+    def _plan(self, change: Change | None) -> None:
+        if change:
+            self._intake.interrupt()
+            self._change = change
+        self._nudged.set()
+
     async def _make_change(self) -> None:
         """EEG, markers and the broker's commands wait meanwhile, and then go to the admission that is watched."""
         while self._is_open and (change := self._change):
@@ -255,6 +275,7 @@ class Bed:
     async def _close(self) -> None:
         await self._make_change()
         if self._is_open:
+            self._intake.interrupt()
             self._is_open = False
             await self._halt_filming()
             await self.occupancy.close()
@@ -274,6 +295,10 @@ class Bed:
         self._link.heard_s = self._began_s = self._clocks.steady()
         source.start()
 
+    def _run_source(self, look: Look) -> None:
+        show_thread_name()
+        self._source.run(look)
+
     async def _watch(self, stopping: asyncio.Event, source: threading.Thread) -> None:
         saved_s, had_eeg = -math.inf, False
         while not stopping.is_set() and not self._fatal:
@@ -290,13 +315,18 @@ class Bed:
                 self.occupancy.save()
                 self.admission.files.submit(self._watchdogs.measure_disk, 1)
                 self._beat()
-            await asyncio.sleep(_TICK_S)
+            is_calm = self.admission.is_calm and not self._filming
+            await self._rest(saved_s + _HEARTBEAT_S - steady_s if is_calm else _TICK_S)
 
-    def _deliver(self, news: News) -> None:
-        with contextlib.suppress(RuntimeError):  # The loop has closed.
-            self._loop.call_soon_threadsafe(self._hear, news)
+    async def _rest(self, span_s: float) -> None:
+        timer = self._loop.call_later(span_s, self._nudged.set)
+        try:
+            await self._nudged.wait()
+        finally:
+            timer.cancel()
+            self._nudged.clear()
 
-    def _hear(self, news: News) -> None:
+    def _hear(self, news: News) -> Take | None:
         self._looks += 1
         if self._change:
             self._held.append(partial(self._hear, news))
@@ -315,12 +345,18 @@ class Bed:
         elif (connection := self._link.connection) and connection.identity.uid not in self._source.choice.refused:
             self._link.latest, self._link.heard_s = news, self._clocks.steady()
             if self._is_open and self._is_occupied:
-                self._change = self.occupancy.change_for(connection)
-                if self._change:
+                if change := self.occupancy.change_for(connection):
+                    self._plan(change)
                     self._held.append(partial(self._hear, news))
                 else:
-                    self.admission.take(news.chunk, connection.layout)
-                    self._source.is_prompt = self.admission.is_trigger_armed
+                    self._take(self.admission, connection.layout, news)
+                    return partial(self._take, self.admission, connection.layout)
+        return None
+
+    def _take(self, admission: Admission, layout: Layout, news: Received) -> None:
+        self._link.latest, self._link.heard_s = news, self._clocks.steady()
+        admission.take(news.chunk, layout)
+        self._source.is_prompt = admission.is_trigger_awaited
 
     def _beat(self) -> None:
         self._beat_s = self._clocks.steady()

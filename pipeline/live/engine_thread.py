@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import random
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -11,7 +12,7 @@ from typing import Any
 
 from ...detectors.seizure import Learner
 from ...events import Event
-from ...sinks import Worker
+from ...sinks import Worker, show_thread_name
 from ...stream import Chunk, Layout
 from ..chain import Chain, Progress
 from ..settings import Settings
@@ -23,7 +24,11 @@ _SAVE_EVERY_S = 30.0
 
 
 class EngineThread:
-    """Methods return at once. Results come to `on_progress`, and learned state to `on_learned`, on the event loop."""
+    """Methods return at once. Results come to `on_progress`, and learned state to `on_learned`, on the event loop.
+
+    `on_signal` sees each result first, on the engine's thread. One with nothing but signal in it wakes the loop only
+    if that returns True. Otherwise the latest waits for `collect`.
+    """
 
     def __init__(
         self,
@@ -31,12 +36,14 @@ class EngineThread:
         stages: Stages,
         standing: Standing,
         learned: dict[str, Any],
+        on_signal: Callable[[Progress, Layout], bool],
         on_progress: Callable[[Progress, Layout], object],
         on_learned: Callable[[dict[str, Any]], object],
     ) -> None:
         self._settings, self._stages, self._standing, self._learned = settings, stages, standing, learned
-        self._on_progress, self._on_learned = on_progress, on_learned
-        self._loop, self._fitter = asyncio.get_running_loop(), ThreadPoolExecutor(1, "fit")
+        self._on_signal, self._on_progress, self._on_learned = on_signal, on_progress, on_learned
+        self._loop, self._fitter = asyncio.get_running_loop(), ThreadPoolExecutor(1, "fit", show_thread_name)
+        self._results: deque[tuple[Progress, Layout, bool]] = deque()  # with whether it is news
         self.worker = Worker("engine", settings.source.backlog_s)
         self.chain: Chain | None = None
         self._is_hurried = False
@@ -50,6 +57,13 @@ class EngineThread:
 
     def process(self, chunk: Chunk, layout: Layout) -> None:
         self.worker.submit(partial(self._process, chunk, layout), chunk.samples / layout.rate_hz)
+
+    def collect(self) -> None:
+        """Call it every second, and before the time that has been searched is told to anyone."""
+        for left in reversed(range(len(self._results))):
+            progress, layout, is_news = self._results.popleft()
+            if is_news or not left:
+                self._on_progress(progress, layout)
 
     def flush(self) -> None:
         self.worker.submit(partial(self._run, Chain.flush))
@@ -81,9 +95,9 @@ class EngineThread:
         self.worker.submit(partial(self._run, Chain.finish if is_final else Chain.stop))
         self.worker.submit(self._save)
         has_finished = await asyncio.to_thread(self.worker.close)
-        self._on_progress = self._on_learned = lambda *_: (
-            None
-        )  # A thread that hung must not speak of this patient later.
+        self.collect()
+        # A thread that hung must not speak of this patient later.
+        self._on_signal = self._on_progress = self._on_learned = lambda *_: False
         if has_finished:
             self._fitter.shutdown(wait=False, cancel_futures=True)
 
@@ -105,7 +119,7 @@ class EngineThread:
         return chain
 
     def _process(self, chunk: Chunk, layout: Layout) -> None:
-        if self.chain is not None and self.chain.layout != layout:
+        if self.chain is not None and self.chain.layout is not layout and self.chain.layout != layout:
             self._run(Chain.stop)
             self._save()
             self.chain = None
@@ -122,7 +136,11 @@ class EngineThread:
         except Exception:
             self.chain = None  # Its state cannot be trusted. The next chunk builds another, and reports the gap.
             raise
-        self._hand_over(lambda: self._on_progress(progress, chain.layout))
+        is_news = self._on_signal(progress, chain.layout)
+        is_news |= bool(progress.events or progress.trends or progress.probabilities or progress.segments)
+        self._results.append((progress, chain.layout, is_news))
+        if is_news:
+            self._hand_over(self.collect)
 
     def _teach(self, lesson: Callable[[], object]) -> None:
         lesson()

@@ -57,6 +57,10 @@ class NotifySink(InlineSink):
             unix=clocks.unix,
         )
 
+    @property
+    def is_watched(self) -> bool:
+        return False
+
     def connected(self, layout: Layout, speed: float) -> None:
         self._eeg = RecentEeg(layout) if self._settings.eeg else None
 

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...events import (
     CommandObeyed,
     CommandRefused,
@@ -29,8 +31,10 @@ from ...events import (
     title_of,
 )
 from ...stream import Chunk, Cleaned, Layout
+from ...stream.files.edf import streaming_record
 from ..sink import InlineSink
 from ..worker import Worker
+from .gatherer import Gatherer
 from .series import Recorder
 
 RECORDED: tuple[str, ...] = ("raw", "clean", "epileptic")
@@ -38,6 +42,7 @@ _BACKLOG_S = 120.0
 _CLEAN_RESOLUTION_UV = 0.1
 # A lost file is made good at once, but its alarm must stand long enough to be seen.
 _LOSS_SHOWN_S = 30.0
+_UNCHECKED_S = 1.5
 _CLUTTER = (Paroxysm, FitMissed, CommandRefused, SpikeTrigger, ComponentMaps, PatternChanged, Notification)
 _TITLES = {
     "seizure": "Possible seizure (unreviewed)",
@@ -75,14 +80,21 @@ def annotation_of(event: Event) -> tuple[float, float, str] | None:
 
 
 class RecordingSink(InlineSink):
-    """One admission's files. Raw EEG has a thread of its own, so nothing else can hold it up."""
+    """One admission's files. Raw EEG has a thread of its own, so nothing else can hold it up.
+
+    Only whole records reach the disk. So chunks are gathered here, and a thread wakes when a record is complete.
+    """
+
+    takes_signal_on_any_thread = True
 
     def __init__(self, folder: Path, rotate_s: float) -> None:
         self._folder, self._rotate_s = folder, rotate_s
-        self._raw_worker = Worker("raw recording", _BACKLOG_S, rest_s=0.25)
-        self._clean_worker = Worker("recording", _BACKLOG_S, rest_s=0.25)
+        self._raw_worker = Worker("raw recording", _BACKLOG_S)
+        self._clean_worker = Worker("recording", _BACKLOG_S)
         self._workers = dict(zip(RECORDED, (self._raw_worker, self._clean_worker, self._clean_worker), strict=True))
         self._recorders: dict[str, Recorder] = {}
+        self._gatherers: dict[str, Gatherer] = {}
+        self._written_s = dict.fromkeys(RECORDED, -math.inf)
         self._layout: Layout | None = None
         self._clock = time.monotonic
         self._losses: dict[str, tuple[str, float]] = dict.fromkeys(RECORDED, ("", -math.inf))
@@ -92,13 +104,17 @@ class RecordingSink(InlineSink):
         if layout != self._layout:
             self._layout = layout
             self._close_files()
+            record = streaming_record(layout.rate_hz).samples
+            self._gatherers = {name: Gatherer(record, partial(self._submit, name, layout)) for name in RECORDED}
 
     def raw(self, chunk: Chunk, unix_s: float) -> None:
-        self._submit("raw", chunk, unix_s)
+        if gatherers := self._gatherers:
+            gatherers["raw"].add(chunk, unix_s)
 
     def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
-        self._submit("clean", cleaned.clean, unix_s)
-        self._submit("epileptic", cleaned.epileptic, unix_s)
+        if gatherers := self._gatherers:
+            gatherers["clean"].add(cleaned.clean, unix_s)
+            gatherers["epileptic"].add(cleaned.epileptic, unix_s)
 
     def event(self, event: Event) -> None:
         if annotation := annotation_of(event):
@@ -109,7 +125,8 @@ class RecordingSink(InlineSink):
 
     def status(self, status: dict[str, Any]) -> None:
         for name, worker in self._workers.items():
-            if not worker.lag_s:  # A busy worker checks as it writes, and a stuck one must not collect jobs.
+            # A worker checks as it writes, and a stuck one must not collect jobs.
+            if self._clock() - self._written_s[name] >= _UNCHECKED_S and not worker.lag_s:
                 worker.submit(partial(self._check, name))
 
     def problems(self) -> dict[str, str]:
@@ -124,13 +141,11 @@ class RecordingSink(InlineSink):
         for worker in (self._raw_worker, self._clean_worker):
             worker.close(30)
 
-    def _submit(self, name: str, chunk: Chunk, unix_s: float) -> None:
-        if (layout := self._layout) is not None:
-            self._workers[name].submit(
-                partial(self._write, name, layout, chunk, unix_s), chunk.samples / layout.rate_hz
-            )
+    def _submit(self, name: str, layout: Layout, run: list[Chunk], unix_s: float) -> None:
+        self._written_s[name], span_s = self._clock(), (run[-1].stop - run[0].start) / layout.rate_hz
+        self._workers[name].submit(partial(self._write, name, layout, run, unix_s), span_s)
 
-    def _write(self, name: str, layout: Layout, chunk: Chunk, unix_s: float) -> None:
+    def _write(self, name: str, layout: Layout, run: list[Chunk], unix_s: float) -> None:
         if name not in self._recorders:
             layout, step_uv = (layout, None) if name == "raw" else (layout.eeg_only, _CLEAN_RESOLUTION_UV)
             self._recorders[name] = Recorder(
@@ -141,6 +156,7 @@ class RecordingSink(InlineSink):
                 resolution_uv=step_uv,
                 on_loss=partial(self._note_loss, name),
             )
+        chunk = Chunk(np.concatenate([each.data for each in run], axis=1), run[0].start)
         self._recorders[name].write(chunk, datetime.fromtimestamp(unix_s, UTC))
 
     def _note_loss(self, name: str, text: str) -> None:
@@ -157,6 +173,8 @@ class RecordingSink(InlineSink):
             self._recorders[name].annotate(*annotation, in_each_file=in_each_file)
 
     def _close_files(self) -> None:
+        for each in self._gatherers.values():
+            each.flush()
         for name, worker in self._workers.items():
             worker.submit(partial(self._close_file, name))
 

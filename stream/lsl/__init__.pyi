@@ -3,6 +3,7 @@ from .description import stream_info as stream_info
 from .identity import Identity as Identity
 from .ports import OUTLETS_A_BED as OUTLETS_A_BED, Ports as Ports
 from .replay import Replay as Replay
+from .samples import push as push
 from .settings_file import SettingsFile as SettingsFile
 from .side_stream import SideStream as SideStream
 from .source import Absent as Absent, Connected as Connected, LslSource as LslSource, News as News, Received as Received
@@ -14,4 +15,5 @@ from .streams import (
     lsl as lsl,
     open_outlet as open_outlet,
     printable as printable,
+    steady_clock as steady_clock,
 )

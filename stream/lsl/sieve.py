@@ -37,6 +37,7 @@ class Sieve:
         self._held: list[Chunk] = []
         self._window: list[Floats] = []
         self._held_since_s, self._first_sample = 0.0, 0
+        self._is_settled = bool(self._stays.all())
         self._lay_out()
 
     def sift(self, chunks: list[Chunk], now_s: float) -> list[Layout | Chunk]:
@@ -44,8 +45,8 @@ class Sieve:
 
         Call it when nothing came too, so that held samples do not wait for ever. `math.inf` releases them at once.
         """
-        if self._stays.all():
-            return [self._fitted(chunk) for chunk in chunks]
+        if self._is_settled:
+            return [*map(self._fitted, chunks)]
         if not self._held:
             self._held_since_s = now_s
         self._held += chunks
@@ -76,7 +77,7 @@ class Sieve:
             self._stays = self._stays | returns | (~before & ~is_out & signs.is_alive)
         else:  # The cap is not on yet, so a quiet channel may be anything. A counter is still no electrode.
             is_out = signs.is_foreign & signs.moves_freely.any()
-        is_out = (before | is_out) & ~self._stays
+        is_out, self._is_settled = (before | is_out) & ~self._stays, bool(self._stays.all())
         self._is_out = before if is_out.all() else is_out
         return bool((self._is_out != before).any())
 

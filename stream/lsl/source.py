@@ -4,12 +4,11 @@ import contextlib
 import math
 import random
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from ...algorithms import InputError
 from ...algorithms.artefacts import Framing
@@ -21,11 +20,15 @@ from .choice import Choice
 from .description import described_channels, layout_of
 from .identity import Identity
 from .line import ANSWER_S, SILENT_S, Line
+from .samples import Puller
 from .sieve import Sieve
-from .streams import LOOK_S, Advert, Look, look_around, lsl
+from .streams import LOOK_S, Advert, Look, look_around, lsl, steady_clock
 from .timeline import Timeline
 
 _PULL_S, _PROMPT_S = 0.1, 0.005
+# Each of the amplifier's chunks would wake a pull that waits. So the thread sleeps until this long after the frame's
+# last sample is due. Stamps that run ahead of the clock tell nothing, and it then sleeps this share of the frame.
+_LINK_S, _SLEPT = 0.002, 0.8
 _CORRECTION_S = 1.0
 _SAME_CLOCK_S = 0.01
 _INLET_BUFFER_S = 120
@@ -40,7 +43,7 @@ class Connected:
     speed: float = 1.0
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Received:
     chunk: Chunk
     wrong_rate_hz: float | None = None
@@ -185,27 +188,31 @@ class LslSource:
 
     def _pull(self, opened: _Opened, timeline: Timeline) -> None:
         line, advert, layout = opened.line, opened.advert, opened.sieve.described
-        clock, too_slow, most = lsl().local_clock, lsl().util.TimeoutError, math.ceil(layout.rate_hz)
-        scales = np.array([[channel.scale] for channel in layout.channels])
+        clock, too_slow = steady_clock(), lsl().util.TimeoutError
+        puller = Puller(line.inlet, [channel.scale for channel in layout.channels], math.ceil(layout.rate_hz))
         looked_s = corrected_s = clock()
         # The cleaner gives out whole hops, so waking for less than the rest of one would only cost.
         hop, pulled = Framing(layout.rate_hz, self._low_delay).hop, 0
         prompt = math.ceil(_PROMPT_S * layout.rate_hz)
+        is_paced, due_s, step_s = not self._low_delay and opened.connected.speed == 1, 0.0, 1 / layout.rate_hz
         try:
             while not (self._stopping.is_set() or self._returned or advert.uid in self.choice.refused):
                 least = min(hop - pulled % hop, prompt if self.is_prompt else hop)
-                samples, stamps_s = line.inlet.pull_chunk(_PULL_S, most, min_samples=least, as_numpy=True)
+                if not self.is_prompt and (rest_s := due_s - clock()) > 0:
+                    time.sleep(rest_s)
+                data, stamps_s = puller.pull(line.inlet, least, _PULL_S)
                 pulled += len(stamps_s)
                 if len(stamps_s):
                     self._heard_s = looked_s = clock()
                     line.heard()
-                    with np.errstate(all="ignore"):
-                        data = (samples.T * scales).astype(np.float32, order="C")
                     if self._heard_s - corrected_s > _CORRECTION_S:
                         corrected_s = self._heard_s
                         with contextlib.suppress(too_slow):
                             self._clock_offset_s = _clock_offset_s(line.inlet, 0.0)
                     self._pass_on(opened, timeline, timeline.push(data, stamps_s, self._heard_s - self._clock_offset_s))
+                    if is_paced and len(stamps_s) < 4 * hop:  # After a burst, more may be waiting.
+                        taken_s, left_s = timeline.last_stamp_s + self._clock_offset_s, (hop - pulled % hop) * step_s
+                        due_s = taken_s + left_s + _LINK_S if taken_s < looked_s else looked_s + _SLEPT * left_s
                     continue
                 self._pass_on(opened, timeline, timeline.idle(clock() - self._clock_offset_s))
                 line.mend()
@@ -218,7 +225,7 @@ class LslSource:
             self._pass_on(opened, timeline, timeline.idle(math.inf), is_last=True)
 
     def _pass_on(self, opened: _Opened, timeline: Timeline, chunks: list[Chunk], *, is_last: bool = False) -> None:
-        for chunk in opened.sieve.sift(chunks, math.inf if is_last else lsl().local_clock()):
+        for chunk in opened.sieve.sift(chunks, math.inf if is_last else time.monotonic()):
             if isinstance(chunk, Layout):
                 self._deliver(replace(opened.connected, layout=chunk))
                 continue

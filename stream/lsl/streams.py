@@ -3,8 +3,10 @@
 import functools
 import os
 import re
+import sys
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,6 +40,12 @@ def lsl() -> Any:
 def _check_settings(named: str | None) -> None:
     """Once, as liblsl reads them once: a later edit must not stop a running bed."""
     SettingsFile.in_force()
+
+
+def steady_clock() -> Callable[[], float]:
+    """LSL's clock. On Linux that is Python's own, which is read without letting go of the interpreter's lock."""
+    clock = lsl().local_clock
+    return time.monotonic if sys.platform == "linux" and clock() <= time.monotonic() <= clock() else clock
 
 
 def confine_to_loopback() -> None:

@@ -1,7 +1,10 @@
 """From an amplifier's time stamps to a count of samples: which jumps are lost EEG, and which a faulty clock."""
 
+import itertools
 import math
+import operator
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +27,14 @@ _RATE_SPANS = 5
 _TICKS_A_SECOND = (1e3, 1e6, 1e9)
 # Stamps are left as they came until they have drifted this far, and are then eased back at this rate.
 _TOLERATED_DRIFT_S, _SLEW, _LAG_WINDOW_S = 0.05, 5e-4, 30.0
+
+
+class _Lateness(NamedTuple):
+    """Of a chunk's stamps against the count of samples, in seconds."""
+
+    least: float
+    most: float
+    last: float
 
 
 class Timeline:
@@ -56,29 +67,42 @@ class Timeline:
         """The rate that the stamps show, if it has been far from the stated one for several seconds."""
         return self._wrong_rate_hz
 
+    @property
+    def last_stamp_s(self) -> float:
+        return self._dated[1] if self._dated else -math.inf
+
+    @property
+    def _tolerance_s(self) -> float:
+        return max(0.6 / self._rate_hz + 0.001, 2 * self._jitter_s)
+
     def _judge_rate(self) -> float | None:
         if len(self._rates_hz) < _RATE_SPANS:
             return None
-        rates = np.array(self._rates_hz)
-        is_wrong = (rates < 0.9 * self._rate_hz).sum() >= _RATE_SPANS - 1 or (rates > 1.1 * self._rate_hz).all()
-        return float(np.median(rates)) if is_wrong else None
+        rates = sorted(self._rates_hz)
+        is_wrong = rates[-2] < 0.9 * self._rate_hz or rates[0] > 1.1 * self._rate_hz
+        return rates[_RATE_SPANS // 2] if is_wrong else None
 
     def push(self, data: Floats, stamps_s: Floats, arrival_s: float) -> list[Chunk]:
         """`data` is channels × samples, and arrived at `arrival_s` on the local LSL clock."""
         stamps_s = self._in_seconds(stamps_s)
-        if not np.isfinite(stamps_s).all() or not stamps_s.any():
+        listed_s = stamps_s.tolist()  # For a frame's few stamps, Python is quicker than NumPy.
+        if not (all(map(math.isfinite, listed_s)) and any(listed_s)):
             stamps_s = arrival_s - np.arange(len(stamps_s))[::-1] / self._rate_hz - self._shift_s
+            listed_s = stamps_s.tolist()
         if self._origin_s is None:
-            last_s = stamps_s[0] + (len(stamps_s) - 1) / self._rate_hz
+            last_s = listed_s[0] + (len(stamps_s) - 1) / self._rate_hz
             lag_s = arrival_s - last_s
             self._shift_s = lag_s if abs(lag_s) > _PLAUSIBLE_FIRST_LAG_S else 0.0
             self._origin_s = float(stamps_s[0]) - self.next_sample / self._rate_hz
             self._lead_s = last_s - self._speed * arrival_s
             self._span = (float(stamps_s[-1]), -len(stamps_s))
-        self._measure_rate(float(stamps_s[-1]), len(stamps_s))
+        self._measure_rate(listed_s[-1], len(listed_s))
         if not self._held:
-            if np.abs(self._lateness_s(stamps_s)).max() < 0.5 / self._rate_hz:  # The usual case: nothing to settle.
-                return [self._release(data, stamps_s, arrival_s)]
+            late_s = self._lateness_span_s(listed_s)
+            if max(-late_s.least, late_s.most) < min(
+                self._tolerance_s, _PLAUSIBLE_LAG_S
+            ):  # The usual case: nothing to settle.
+                return [self._release(data, stamps_s, late_s, arrival_s)]
             self._held_since_s = arrival_s
         self._held.append((data, stamps_s))
         return self._settle(arrival_s, finally_=False)
@@ -95,19 +119,19 @@ class Timeline:
             steps = np.diff(stamps)
             ticks = steps.mean() * self._rate_hz if steps.max() <= steps.sum() / 2 else 1.0
             self._ticks_a_second = next((each for each in _TICKS_A_SECOND if 0.5 < ticks / each < 2), 1.0)
-        return stamps / (self._ticks_a_second or 1.0)
+        return stamps if self._ticks_a_second in (None, 1.0) else stamps / self._ticks_a_second
 
     def _believable(self, stamps_s: Floats, arrival_s: float) -> Floats:
         """Stamps that outrun both our clock and the count of samples would date events in the future."""
         count, last = len(stamps_s), self.next_sample + len(stamps_s) - 1
         sample, stamp_s = self._dated or (self.next_sample, min(stamps_s[0], arrival_s + _PLAUSIBLE_FIRST_LAG_S))
         latest_s = max(arrival_s, stamp_s + (last - sample) / self._rate_hz)
-        is_wild = stamps_s[-1] > latest_s + 2 * _PLAUSIBLE_LAG_S
-        if self.wrong_rate_hz is not None:
+        is_wild = stamps_s.item(-1) > latest_s + 2 * _PLAUSIBLE_LAG_S
+        if self._wrong_rate_hz is not None:
             is_wild |= not -_PLAUSIBLE_LAG_S < arrival_s - stamps_s[-1] < _PLAUSIBLE_FIRST_LAG_S
         if is_wild and self._speed == 1:
             stamps_s = arrival_s - np.arange(count)[::-1] / self._rate_hz
-        self._dated = last, float(stamps_s[-1])
+        self._dated = last, stamps_s.item(-1)
         return stamps_s
 
     def _measure_rate(self, stamp_s: float, samples: int) -> None:
@@ -127,7 +151,8 @@ class Timeline:
             count = self._ready(stamps_s, arrival_s, finally_)
             if not count:
                 break
-            chunks.append(self._release(data[:, :count], stamps_s[:count], arrival_s))
+            late_s = self._lateness_span_s(stamps_s[:count].tolist())
+            chunks.append(self._release(data[:, :count], stamps_s[:count], late_s, arrival_s))
             data, stamps_s = data[:, count:], stamps_s[count:]
         self._held = [(data, stamps_s)] if stamps_s.size else []
         return chunks
@@ -136,10 +161,15 @@ class Timeline:
         assert self._origin_s is not None
         return stamps_s - self._origin_s - (self.next_sample + np.arange(len(stamps_s))) / self._rate_hz
 
+    def _lateness_span_s(self, stamps_s: list[float]) -> _Lateness:
+        assert self._origin_s is not None
+        due_s = itertools.count(0.0, 1 / self._rate_hz)
+        origins_s, first_s = [*map(operator.sub, stamps_s, due_s)], self._origin_s + self.next_sample / self._rate_hz
+        return _Lateness(min(origins_s) - first_s, max(origins_s) - first_s, origins_s[-1] - first_s)
+
     def _ready(self, stamps_s: Floats, arrival_s: float, finally_: bool) -> int:
         """How many of these samples can go out unbroken, after accounting for any jump just before the first."""
-        tolerance_s = max(0.6 / self._rate_hz + 0.001, 2 * self._jitter_s)
-        late_s = self._lateness_s(stamps_s)
+        tolerance_s, late_s = self._tolerance_s, self._lateness_s(stamps_s)
         back = np.flatnonzero(np.diff(late_s, prepend=0.0) < -max(tolerance_s, 2 * _PLAUSIBLE_LAG_S))
         if back.size and back[0] == 0:
             self._step_clock(float(late_s[0]), stamps_s, arrival_s)
@@ -195,18 +225,17 @@ class Timeline:
     def _move_origin(self, by_s: float) -> None:
         self._origin_s = (self._origin_s or 0.0) + by_s
 
-    def _release(self, data: Floats, stamps_s: Floats, arrival_s: float) -> Chunk:
-        late_s, span_s = self._lateness_s(stamps_s), len(stamps_s) / self._rate_hz
-        if self.wrong_rate_hz is None:
-            spread_s = float(late_s.max())
-            self._jitter_s = max(self._jitter_s * math.exp(-span_s / _JITTER_MEMORY_S), spread_s - _DRIFT * span_s)
-            self._move_origin(min(float(late_s.min()), _DRIFT * span_s))
+    def _release(self, data: Floats, stamps_s: Floats, late_s: _Lateness, arrival_s: float) -> Chunk:
+        span_s, last_s = len(stamps_s) / self._rate_hz, stamps_s.item(-1)
+        if self._wrong_rate_hz is None:
+            self._jitter_s = max(self._jitter_s * math.exp(-span_s / _JITTER_MEMORY_S), late_s.most - _DRIFT * span_s)
+            self._move_origin(min(late_s.least, _DRIFT * span_s))
         else:
             self._jitter_s = _FIRST_JITTER_S
-            self._move_origin(float(late_s[-1]))
-        self._lead_s = max(self._lead_s - _DRIFT * span_s, stamps_s[-1] - self._speed * arrival_s)
+            self._move_origin(late_s.last)
+        self._lead_s = max(self._lead_s - _DRIFT * span_s, last_s - self._speed * arrival_s)
         if self._speed == 1:
-            self._follow_drift(arrival_s - stamps_s[-1], span_s)
-        chunk = Chunk(data, self.next_sample, self._believable(stamps_s + self._shift_s, arrival_s))
-        self.next_sample = chunk.stop
-        return chunk
+            self._follow_drift(arrival_s - last_s, span_s)
+        stamps_s = self._believable(stamps_s + self._shift_s if self._shift_s else stamps_s, arrival_s)
+        self.next_sample += len(stamps_s)
+        return Chunk(data, self.next_sample - len(stamps_s), stamps_s)

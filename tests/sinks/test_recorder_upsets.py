@@ -163,17 +163,18 @@ def test_the_sink_raises_an_alarm_for_a_while_even_when_no_samples_come(tmp_path
     sink, now_s = RecordingSink(tmp_path, 3600), 0
     sink._clock = lambda: now_s
     sink.connected(LAYOUT, 1)
-    sink._submit(name, Chunk(DATA), 1.7e9)
+    sink._gatherers[name].add(Chunk(DATA), 1.7e9)
     settle()
     assert sink.problems() == {"recording": ""}
     (tmp_path / f"{name}-0001.edf").unlink()
+    now_s = 2
     for _ in range(50):
         sink.status({})
         settle()
         if sink.problems()["recording"]:
             break
     assert f"{name}-0001.edf was moved or deleted" in sink.problems()["recording"]
-    now_s = 31
+    now_s = 33
     assert sink.problems() == {"recording": ""}
     sink.close()
     np.testing.assert_allclose(read_recorded(tmp_path, name, 0, 1000), DATA, atol=0.06)

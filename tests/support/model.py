@@ -104,7 +104,7 @@ class InlineWorker(Worker):
     problem = ""
 
     def __init__(self, *_, **__):
-        self._running, self.backlog, self.dropped = None, 0, 0
+        self._queued_s, self.backlog, self.dropped = None, 0, 0
 
     def submit(self, work, weight=0):
         try:
@@ -119,8 +119,8 @@ class InlineWorker(Worker):
 class ScriptedEngine:
     chain = None
 
-    def __init__(self, model, settings, stages, standing, learned, on_progress, on_learned):
-        self.model = model
+    def __init__(self, model, settings, stages, standing, learned, on_signal, on_progress, on_learned):
+        self.model, self.on_signal = model, on_signal
         self.watched_s, self.on_progress, self.worker = standing.watched_s, on_progress, InlineWorker()
 
     def process(self, chunk, layout):
@@ -131,12 +131,13 @@ class ScriptedEngine:
         for reason in self.model.script:
             events += [SeizureAlert(first_s, last_s, 0.9, (reason,)), SeizureEnd(first_s, last_s, last_s)]
         self.watched_s = last_s
-        self.on_progress(Progress([], events, {}, last_s, probabilities=[(last_s, 0.5)]), layout)
+        self.on_signal(progress := Progress([], events, {}, last_s, probabilities=[(last_s, 0.5)]), layout)
+        self.on_progress(progress, layout)
 
     async def close(self, is_final):
         pass
 
-    set_speed = flush = teach = dismiss = lambda *_: None
+    set_speed = collect = flush = teach = dismiss = lambda *_: None
 
 
 class BedModel(RuleBasedStateMachine):

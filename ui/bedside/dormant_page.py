@@ -128,6 +128,7 @@ class DormantPage(Page):
                     chart.trends.add(run)
 
     async def _get_glimpse(self, _: web.Request) -> web.Response:
+        self._bed.catch_up()
         if not (recent := self._recent_eeg()):
             return web.json_response({"svg": ""})
         admission, labels = self._bed.admission, recent.layout.eeg_labels

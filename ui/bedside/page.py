@@ -53,6 +53,10 @@ class Page(Station, InlineSink):
         """Empty while the page is not being served."""
         return self._server.url if self._is_attached else ""
 
+    @property
+    def is_watched(self) -> bool:
+        return len(self._viewers) > 0
+
     def connected(self, layout: Layout, speed: float) -> None:
         self._layout = layout
 
@@ -184,7 +188,9 @@ class Page(Station, InlineSink):
     def _write(self, chart: Chart, signal: str, chunk: Chunk) -> None:
         if chart.store:
             chart.store.write(signal, chunk)
-            if not self._is_sending:
+            if not len(self._viewers):
+                self._send_samples()
+            elif not self._is_sending:
                 self._is_sending = True
                 asyncio.get_running_loop().call_later(_SEND_EVERY_S, self._send_samples)
 
