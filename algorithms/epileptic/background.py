@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Floats
-from ..linalg import eigen
+from ..linalg import leading_eigen
 from .spectra import robust_spectrum
 from .transients import loudness_of
 
@@ -105,6 +105,6 @@ class Background:
 def _whitener(samples: Floats, loudness: Floats) -> Floats:
     weights = _ORDINARY / np.maximum(loudness, _ORDINARY)
     weighted = samples * (weights / math.sqrt(weights.dot(weights)))
-    variances, directions = eigen(weighted.dot(weighted.T).astype(np.float64))
+    variances, directions = leading_eigen(weighted.dot(weighted.T).astype(np.float64), _MAX_RANK)
     variances = np.maximum(variances, 0) + (_LOADING * variances.sum() / variances.size + _FLOOR_UV2)
     return directions[:_MAX_RANK] / np.sqrt(variances[:_MAX_RANK, None])

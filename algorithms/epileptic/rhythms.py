@@ -16,11 +16,12 @@ from ..separation import ComponentFollower
 from .background import BAND_HZ, Background
 from .growth import has_grown
 from .spectra import spectrum
-from .subspace import deflate_within
+from .subspace import Frame, deflate_within
 from .wiener import Sources, Wiener
 
 WINDOW_S = 3.0
 _MOST_SOURCES = 6
+_MANY_CHANNELS = 48  # With more, the deflation is quicker in a `Frame`.
 # Powers are in multiples of the background's. A direction is searched from the first, and kept from the second.
 _SEARCHED, _GROWN = 5.0, 2.5
 _USUAL_QUANTILE = 0.9
@@ -83,6 +84,7 @@ class RhythmFinder:
     ) -> None:
         self._background, self._wiener, self._follower = background, wiener, follower
         self._eyes, self._back, self._blocks = EyeField(labels), backness(labels) - 0.4, background.blocks(WINDOW_S)
+        self._frame = Frame(len(labels), _MOST_SOURCES) if len(labels) > _MANY_CHANNELS else None
         hz = wiener.hz
         self._inside = (hz > BAND_HZ[0] - 0.5) & (hz <= BAND_HZ[1] + 0.5)
         self._bands = np.array([hz < 1.5, self._inside, hz > BAND_HZ[1] + 5], float)
@@ -90,12 +92,11 @@ class RhythmFinder:
 
     def find(self, eeg: Floats, *, is_going_on: bool) -> tuple[list[Rhythm], Sources | None]:
         """The rhythms and their sources. `eeg` is the last `WINDOW_S` of clean EEG at its own rate, in float32."""
-        background, samples = self._background, self._background.newest(self._blocks)
+        samples = self._background.newest(self._blocks)
         if (directions := self._grown(samples, is_going_on)) is None:
             self._follower.forget()
             return [], None
-        filters, numbers = deflate_within(self._follower, directions, samples, background.rate_hz, background.heard)
-        return self._judged(filters, numbers, samples, eeg, is_going_on)
+        return self._judged(*self._deflated(directions, samples), samples, eeg, is_going_on)
 
     def steady(self, maps: Floats, filters: Floats, eeg: Floats) -> Sources:
         """Rhythms that were there from the start. With no background to go by, what lies between their peaks is one."""
@@ -112,6 +113,15 @@ class RhythmFinder:
         directions = directions[: min(_MOST_SOURCES, np.count_nonzero(growths > _GROWN))]
         is_lasting = is_going_on or max(_least_power(directions.astype(np.float32).dot(white)).tolist()) > _SEARCHED
         return directions.dot(background.whitener) if is_lasting else None
+
+    def _deflated(self, directions: Floats, samples: Floats) -> tuple[Floats, list[int]]:
+        timing = self._background.rate_hz, self._background.heard
+        if self._frame is None:
+            return deflate_within(self._follower, directions, samples, *timing)
+        frame = self._frame.turned_to(directions)
+        framed = frame.T.astype(np.float32).dot(samples)
+        filters, numbers = deflate_within(self._follower, directions.dot(frame), framed, *timing)
+        return filters.dot(frame.T), numbers
 
     def _judged(
         self, filters: Floats, numbers: list[int], samples: Floats, eeg: Floats, is_going_on: bool

@@ -5,6 +5,7 @@ from scipy.linalg import lapack
 
 from ..arrays import Floats
 from ..deflation import Window
+from ..linalg import nearest_rotation
 from ..separation import SLIDING_LAG_S, ComponentFollower
 
 
@@ -26,6 +27,21 @@ def deflate_within(
     covariance, lagged = basis.dot(part.covariance).dot(basis.T), basis.dot(part.lagged).dot(basis.T)
     found, numbers = follower.fit(Window(narrow.dot(part.samples), np.zeros(len(basis)), covariance, lagged, stop))
     return found.unmixing, numbers
+
+
+class Frame:
+    """A few orthonormal columns that stand in for many channels, and turn to take in each window's directions.
+
+    Whatever lies within the last window's directions keeps its coordinates, so a follower cannot tell that they turn.
+    """
+
+    def __init__(self, channels: int, most_directions: int) -> None:
+        self._columns, self._last = np.eye(channels, 2 * most_directions), np.empty((0, channels))
+
+    def turned_to(self, directions: Floats) -> Floats:
+        spanning = _orthonormal(np.concatenate([directions, self._last, self._columns.T])[: self._columns.shape[1]])
+        self._columns, self._last = spanning.dot(nearest_rotation(spanning.T.dot(self._columns))), directions
+        return self._columns
 
 
 def _orthonormal(rows: Floats) -> Floats:

@@ -8,6 +8,7 @@ from ictara.algorithms.epileptic import Recent, Sources, Weigher, Wiener, hold_d
 from ictara.algorithms.epileptic.growth import has_grown
 from ictara.algorithms.epileptic.spectra import robust_spectrum, spectrum
 from ictara.algorithms.epileptic.spike_trains import _width
+from ictara.algorithms.epileptic.subspace import Frame
 from ictara.algorithms.epileptic.transients import loudness_of, near_loud, peaks_of
 
 
@@ -110,3 +111,14 @@ def test_no_channel_gets_much_more_than_it_has_had(seen_uv, own_uv, shown_uv):
     clean, result = np.float32([[9e3, -seen_uv, 0], [0, 0, 0]]), np.float32([[own_uv], [500]])
     hold_down(clean, 1, 3, np.array([0]), result)
     assert result[:, 0] == pytest.approx([shown_uv, 500 * shown_uv / own_uv])
+
+
+def test_a_frame_takes_in_new_directions_and_leaves_the_last_ones_where_they_were():
+    frame, random = Frame(30, 3), np.random.default_rng(0)
+    last, places = np.empty((0, 30)), np.empty((0, 6))
+    for count in (3, 1, 3, 3, 0, 2):
+        directions = random.normal(0, 1, (count, 30)) if count else last
+        columns = frame.turned_to(directions)
+        assert directions @ columns @ columns.T == pytest.approx(directions)
+        assert last @ columns == pytest.approx(places)
+        last, places = directions, directions @ columns
