@@ -87,7 +87,7 @@ def _likeness(whole: Floats, leading: Integers, means: Floats, peak: int, count:
             value = wave[at] - level
             rest = np.float32(count) * mean[at] - value
             shared, own, others = shared + value * rest, own + value * value, others + rest * rest
-    return shared / math.sqrt(1.0 * own * others + 1e-12)
+    return float(shared) / math.sqrt(1.0 * own * others + 1e-12)
 
 
 @step
@@ -101,16 +101,15 @@ def _power(sharp: Floats, leading: Integers, first: int, stop: int) -> float:
 
 
 @step
-def _contrast(sharp: Floats, leading: Integers, peaks: Integers, spare: Floats) -> float:
+def _powers(sharp: Floats, leading: Integers, peaks: Integers, at_peaks: Floats, between: Floats) -> None:
     shortest = sharp.shape[1]
     for at in range(peaks.size):
-        spare[at] = _power(sharp, leading, peaks[at] - _AT_PEAK, peaks[at] + _AT_PEAK + 1)
+        at_peaks[at] = _power(sharp, leading, peaks[at] - _AT_PEAK, peaks[at] + _AT_PEAK + 1)
         shortest = min(shortest, peaks[at] - peaks[at - 1]) if at else shortest
-    at_peaks, reach = ranked(spare[: peaks.size], peaks.size // 2), max(2, 3 * shortest // 20)
+    reach = max(2, 3 * shortest // 20)
     for at in range(peaks.size - 1):
-        between = (13 * peaks[at + 1] + 7 * peaks[at]) // 20  # The slow wave that follows a discharge is over by then.
-        spare[at] = _power(sharp, leading, between - reach, between + reach)
-    return math.sqrt(at_peaks / (ranked(spare[: peaks.size - 1], (peaks.size - 1) // 2) + 1e-9))
+        middle = (13 * peaks[at + 1] + 7 * peaks[at]) // 20  # The slow wave that follows a discharge is over by then.
+        between[at] = _power(sharp, leading, middle - reach, middle + reach)
 
 
 @step
@@ -125,15 +124,19 @@ def _centre_hz(wave: Floats) -> float:
 @kernel
 def _measure(signals: Floats, band: int, peaks: Integers, means: Floats) -> tuple[float, float, float, int, int]:
     count, leading = peaks.size, np.empty(min(_TRACES, len(means)), np.intp)
-    likeness, spare = np.empty(count, np.float32), np.empty(count + len(means), np.float32)
-    _choose(means, leading, spare)
+    likeness, measures = np.empty(count + len(means), np.float32), np.empty((3, count), np.float32)
+    _choose(means, leading, likeness)
     for at in range(count):
-        likeness[at] = spare[at] = _likeness(signals[WHOLE], leading, means, peaks[at], count)
-    usual, first, last = ranked(spare[:count], count // 2), 0, 0
+        likeness[at] = measures[0, at] = _likeness(signals[WHOLE], leading, means, peaks[at], count)
+    _powers(signals[band], leading, peaks, measures[1], measures[2])
+    for row in range(3):  # Each row's middle value takes its first place. There is one interval fewer than peaks.
+        size = count - (row == 2)
+        measures[row, 0] = ranked(measures[row, :size], size // 2)
+    usual, contrast, first, last = measures[0, 0], math.sqrt(measures[1, 0] / (measures[2, 0] + 1e-9)), 0, 0
     for at in range(count):
         if likeness[at] >= 0.8 * usual:
             first, last = first if first else peaks[at], peaks[at]
-    return usual, _contrast(signals[band], leading, peaks, spare), _centre_hz(means[leading[0]]), first, last
+    return usual, contrast, _centre_hz(means[leading[0]]), first, last
 
 
 def mean_waves(signals: Floats, peaks: Integers) -> Floats:

@@ -11,7 +11,7 @@ from .recent import FEWEST_CYCLES, RATE_HZ
 
 # A wave's samples before and after its peak, and the shortest cycle, which is that of 4.5 Hz.
 BEFORE, AFTER, _SHORTEST = 8, 16, 14
-_TEMPLATES_APART = 20
+_TEMPLATES_APART, _USUAL_MATCH = 20, 4  # The fourth highest match is the usual one.
 _LEAST_SIZE, _LEAST_LIKENESS = 0.4, 0.6
 # The ACNS's "nearly regular": most cycles differ from the next by less than half.
 _NEARLY_REGULAR = 1.5
@@ -137,17 +137,17 @@ def _find(courses: Floats, peaks: Integers, found: Floats) -> None:
         # The template, how high its matches are, how far apart, and then the matches without their own later phases.
         for stage in range(4):
             listed = _list_peaks(values, places, by_height, spare) if stage < 2 else listed
-            room = own[: FEWEST_CYCLES if stage < 2 else own.size]
+            room = own[: FEWEST_CYCLES if stage == 0 else _USUAL_MATCH if stage == 1 else own.size]
             count = _largest(values, places[:listed], by_height[:listed], least, distance, marks, room)
-            if count < FEWEST_CYCLES:
+            if count < min(FEWEST_CYCLES, room.size):
                 break
             if stage == 0:
                 _match(course, room, template, matches)
                 values, distance = matches, _SHORTEST
             elif stage == 1:
-                for at in range(count):
-                    spare[at] = matches[own[at]]
-                least = _LEAST_SIZE * ranked(spare[:count], (count - 1) // 2)
+                least = math.inf
+                for peak in room:
+                    least = min(least, _LEAST_SIZE * float(matches[peak]))
             else:
                 usual = _interval(own[:count], 0.75 if stage == 2 else 0.5, spare)
                 distance = max(_SHORTEST, usual // 2) if stage == 2 else usual

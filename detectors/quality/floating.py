@@ -3,13 +3,16 @@
 Drift has no rhythm and no bursts. It is also slower than EEG, or else each input's own, where EEG has a field.
 """
 
+import functools
 from collections import deque
+from typing import Any
 
 import numpy as np
+from scipy import fft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import fdtri
 
-from ...algorithms import Floats
+from ...algorithms import Floats, Integers
 from ...algorithms.artefacts import hann
 from .whiteness import Rest, is_unrelated
 
@@ -24,6 +27,23 @@ _FEWEST_FOR_A_FIELD, _ABOVE_NOISE, _FEWEST_TELLING_HZ = 8, 2.0, 3.0
 _FREEDOM_A_BIN = 1.0  # under the taper
 # Doubt goes to the patient, but chance alone must not end an alarm.
 _SLACK_ONCE_BELIEVED = 1.5
+
+
+def _median(values: Floats) -> Any:
+    """Along the first axis. On so few values `np.median` takes several times as long."""
+    ranked = np.sort(values, axis=0)
+    return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
+
+
+@functools.lru_cache(4)
+def _spectrum_plan(samples: int, rate_hz: float) -> tuple[Floats, Integers, Floats, Floats]:
+    """For so many differences: the taper, the bins to keep, their frequencies, and their gain over a density's root."""
+    hz, taper = np.fft.rfftfreq(samples, 1 / rate_hz), hann(samples)
+    # Mains folds down into the band. Below 13 Hz a peak is more likely to be a seizure.
+    folded_hz = np.abs((np.outer((50, 60), range(1, 6)) + rate_hz / 2) % rate_hz - rate_hz / 2)
+    is_harmonic = (hz > 13) & (np.abs(hz[:, None] - folded_hz.ravel()).min(axis=1) < 0.8)
+    kept = np.flatnonzero((hz > 0) & (hz <= min(_HIGHEST_HZ, 0.4 * rate_hz)) & ~is_harmonic)
+    return taper, kept, hz[kept], 2 * np.sin(np.pi * hz[kept] / rate_hz) * np.sqrt(rate_hz * taper.dot(taper) / 2)
 
 
 class Floating:
@@ -47,24 +67,16 @@ class Floating:
     def _is_drift(self, data: Floats) -> bool:
         # Differences keep a drift of millivolts from leaking into the band.
         steps = np.diff(data)
-        hz, taper = np.fft.rfftfreq(steps.shape[1], 1 / self._rate_hz), hann(steps.shape[1])
-        kept = (hz > 0) & (hz <= min(_HIGHEST_HZ, 0.4 * self._rate_hz)) & ~self._is_harmonic(hz)
-        hz = hz[kept]
-        gain = 2 * np.sin(np.pi * hz / self._rate_hz) * np.sqrt(self._rate_hz * taper.dot(taper) / 2)
-        bins = np.fft.rfft((steps - steps.mean(axis=1, keepdims=True)) * taper)[:, kept] / gain
-        density = np.abs(bins) ** 2 + 1e-6
+        taper, kept, hz, gain = _spectrum_plan(steps.shape[1], self._rate_hz)
+        bins = np.asarray(fft.rfft((steps - steps.mean(axis=1, keepdims=True)) * taper)).take(kept, axis=1) / gain
+        density = np.square(bins.real) + np.square(bins.imag) + 1e-6
         slow, fast = (hz >= _SLOW_HZ[0]) & (hz <= _SLOW_HZ[1]), hz >= _FAST_HZ
-        if not fast.any() or np.median(density[:, fast].mean(axis=1)) > _LOUDEST_UV2_PER_HZ:
+        if not fast.any() or _median(density[:, fast].mean(axis=1)) > _LOUDEST_UV2_PER_HZ:
             return False
         is_noise = (self._is_white(density, slow, fast) and _is_unrelated(bins[:, slow])) or self._has_no_field(
             bins, slow, fast
         )
         return is_noise and not self._has_rhythm(density, hz) and not self._has_burst(steps)
-
-    def _is_harmonic(self, hz: Floats) -> np.ndarray:
-        """Where mains folds down into the band. Below 13 Hz a peak is more likely to be a seizure."""
-        folded_hz = np.abs((np.outer((50, 60), range(1, 6)) + self._rate_hz / 2) % self._rate_hz - self._rate_hz / 2)
-        return (hz > 13) & (np.abs(hz[:, None] - folded_hz.ravel()).min(axis=1) < 0.8)
 
     def _is_white(self, density: Floats, slow: np.ndarray, fast: np.ndarray) -> bool:
         """Above the drift, in the channels together and in each of them."""
@@ -82,9 +94,9 @@ class Floating:
         if count < _FEWEST_FOR_A_FIELD:
             return False
         own = bins - bins.mean(axis=0)
-        sizes = uniform_filter1d(np.median(np.abs(own), axis=0), _WINDOW_S) + 1e-9
+        sizes = uniform_filter1d(_median(np.abs(own)), _WINDOW_S) + 1e-9
         # The amplifier's noise has no field either, so only what stands above it can tell.
-        telling = slow & (sizes > _ABOVE_NOISE * np.median(sizes[fast]))
+        telling = slow & (sizes > _ABOVE_NOISE * _median(sizes[fast]))
         if telling.sum() * self._slack < _FEWEST_TELLING_HZ * _WINDOW_S:
             return False
         own = own[:, telling] / sizes[telling]  # Each frequency counts alike.
@@ -92,7 +104,7 @@ class Floating:
         correlations = np.abs(np.real(own @ own.conj().T) + 1 / (count - 1))  # Taking the mean out cost this much.
         np.fill_diagonal(correlations, 0)
         chance = (np.sqrt(2 * np.log(count)) - 0.1) / np.sqrt(_FREEDOM_A_BIN * telling.sum())
-        return bool(np.median(correlations.max(axis=1)) < chance * self._slack)
+        return bool(_median(correlations.max(axis=1)) < chance * self._slack)
 
     def _has_rhythm(self, density: Floats, hz: Floats) -> bool:
         """A spectrum that only falls is its own running median, and a peak is not."""

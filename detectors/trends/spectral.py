@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ...algorithms import Floats, kernel
+from ...algorithms import Floats
 from ...algorithms.artefacts import hann
 from ...algorithms.linalg import repetition
 from ..protocol import Second
@@ -16,32 +16,6 @@ _WINDOW_S, _AVERAGED = 4, 8  # seconds in a spectrum, and spectra in a value
 _BANDS_HZ = ((1, 4), (8, 13), (1, 18))
 _RHYTHM_HZ, _LAGS_S = (0.75, 25), np.arange(0, 1.1, 0.008)
 _LEAST_UV2 = 1e-4
-
-
-@kernel
-def _move_on(held: Floats, traces: Floats, taper: Floats, tapered: Floats) -> None:
-    kept = held.shape[1] - traces.shape[1]
-    for row in range(len(held)):
-        window, out = held[row], tapered[row]
-        later, latest, new = window[traces.shape[1] :], out[kept:], traces[row]
-        for at in range(kept):
-            out[at] = later[at]
-        for at in range(new.size):
-            latest[at] = new[at]
-        for at in range(window.size):
-            window[at], out[at] = out[at], out[at] * taper[at]
-
-
-@kernel
-def _sum_powers(spectra: Floats, place: int, recent: Floats, sums: Floats) -> None:
-    """Puts the power of `spectra`, real and imaginary parts in turn, in its place among the recent ones."""
-    for row in range(len(sums)):
-        for at in range(sums.shape[1]):
-            real, imaginary = spectra[row, 2 * at], spectra[row, 2 * at + 1]
-            recent[place, row, at], sums[row, at] = real * real + imaginary * imaginary, 0.0
-        for turn in range(len(recent)):
-            for at in range(sums.shape[1]):
-                sums[row, at] += recent[turn, row, at]
 
 
 class SpectralTrends:
@@ -90,10 +64,10 @@ class SpectralTrends:
 
     def _powers(self, eeg: Floats) -> Floats:
         """Traces × frequencies, summed over the latest spectra."""
-        tapered, sums = np.empty_like(self._held), np.empty_like(self._recent[0])
-        _move_on(self._held, np.ascontiguousarray(self._hemispheres.traces(eeg), np.float32), self._taper, tapered)
-        _sum_powers(np.asarray(fft.rfft(tapered)).view(np.float32), self._count % _AVERAGED, self._recent, sums)
-        return sums
+        self._held = np.concatenate([self._held[:, eeg.shape[1] :], self._hemispheres.traces(eeg)], axis=1)
+        spectra = np.asarray(fft.rfft(self._held * self._taper))[:, : self._recent.shape[2]]
+        np.square(np.abs(spectra), out=self._recent[self._count % _AVERAGED])
+        return self._recent.sum(axis=0)
 
     def _choose(self, is_good: list[bool]) -> None:
         """The traces to use on each side. They seldom change."""
