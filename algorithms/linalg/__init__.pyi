@@ -5,6 +5,7 @@ from .canonical import (
     lag_in_samples as lag_in_samples,
     lagged_covariance as lagged_covariance,
 )
+from .columns import comparisons as comparisons, rank_columns as rank_columns
 from .eigenvectors import eigen as eigen, inverse_root as inverse_root, leading_eigen as leading_eigen
 from .joint_diagonalisation import diagonalise as diagonalise
 from .lanes import (
@@ -16,6 +17,7 @@ from .lanes import (
     store as store,
     zero_lanes as zero_lanes,
 )
+from .logarithm import logarithms as logarithms
 from .moments import centred_moments as centred_moments, slow_covariance as slow_covariance
 from .order import median as median, quantile as quantile, ranked as ranked
 from .projection import projected as projected

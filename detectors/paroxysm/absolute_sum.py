@@ -1,12 +1,13 @@
 """The ICA absolute-sum detector: a paroxysm raises the sum of a channel's mixing weights above its background."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ...algorithms import Flags, Floats
+from ...algorithms import Flags, Floats, Integers, kernel
 from ...algorithms.deflation import Window
 from ...algorithms.linalg import Separation
 from ...algorithms.separation import SLIDING_LAG_S, ComponentFollower
@@ -18,6 +19,7 @@ from .motion import MotionJudge
 # An epoch of some 500 samples cannot support more components than this.
 _MAX_RANK = 20
 _PAPERS_EPOCH = 512
+_WHOLE, _CAUTIOUS, _REBUILT = range(3)
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,33 @@ class Sums:
         return self.cautious_ratio > self.threshold
 
 
-class AbsoluteSumDetector:
-    """Call `measure` on each epoch, and add its `levels` to `background` unless it is unusual."""
+@kernel
+def _compare(sums: Floats, rows: Integers, quantiles: Floats, levels: Floats, ratios: Floats) -> None:
+    """The levels of `sums`, which are those of `rows`, and their ratios. The rebuilt has the cautious background."""
+    for kind in range(len(ratios)):
+        own = min(kind, _CAUTIOUS)
+        for row in range(ratios.shape[1]):
+            ratios[kind, row] = 1.0
+        for at in range(rows.size):
+            least = 0.0 if kind == _REBUILT else 0.1 * sums[_WHOLE, at]
+            level = math.log(max(sums[kind, at], least) + 1e-30)
+            if not math.isnan(level - quantiles[0, own, rows[at]]):
+                ratios[kind, rows[at]] = math.exp(level - quantiles[0, own, rows[at]])
+            if kind == own:
+                levels[kind, rows[at]] = level
 
-    def __init__(self, labels: Sequence[str], rate_hz: float, settings: DetectionSettings) -> None:
+
+class AbsoluteSumDetector:
+    """Call `measure` on each epoch, and add its `levels` to `background` unless it is unusual.
+
+    Taking movement out can only lower a sum. So with `flags_only` it is left in an epoch that is not unusual, whose
+    `rebuilt` is then its `cautious`: the flags are the same.
+    """
+
+    def __init__(
+        self, labels: Sequence[str], rate_hz: float, settings: DetectionSettings, *, flags_only: bool = False
+    ) -> None:
+        self._flags_only = flags_only
         self._labels, self._rate_hz, self._threshold = list(labels), rate_hz, settings.threshold
         self._is_papers, self._lag = settings.chain == "paper", max(1, round(SLIDING_LAG_S * rate_hz))
         method = "fastica-deflation" if self._is_papers else settings.method
@@ -72,12 +97,13 @@ class AbsoluteSumDetector:
         """
         if rows != self._rows:
             self._read(rows)
-        signals = epoch.take(rows, axis=0)
+        signals = epoch.take(self._places, axis=0)
         return self._in_turn(signals, stop) if self._is_papers and stop is not None else self._sums(signals, stop)
 
     def _read(self, rows: list[int]) -> None:
         labels = [self._labels[row] for row in rows]
         self._rows, self._judge = rows, ClusterJudge(labels, self._rate_hz)
+        self._places = np.array(rows, np.intp)
         self._motion = MotionJudge(labels, self._rate_hz) if rows else None
         self._follower.forget()
         self._held: tuple[Floats, int, Sums] | None = None
@@ -88,7 +114,7 @@ class AbsoluteSumDetector:
         if self._held and 0 <= (fresh := stop - self._held[1]) <= size:
             waiting, sums = np.hstack([self._held[0], signals[:, size - fresh :]]), self._held[2]
         else:
-            waiting, sums = signals, self._ratios(np.full((3, len(self._labels)), np.nan))
+            waiting, sums = signals, self._unknown()
         while waiting.shape[1] >= _PAPERS_EPOCH:
             earlier_s = (waiting.shape[1] - size) / self._rate_hz
             sums = replace(self._sums(waiting[:, :_PAPERS_EPOCH], None), earlier_s=earlier_s)
@@ -97,19 +123,19 @@ class AbsoluteSumDetector:
         return sums
 
     def _sums(self, signals: Floats, stop: int | None) -> Sums:
-        sums, window = np.full((3, len(self._labels)), np.nan), Window.of(signals, self._lag, stop)
-        if self._motion and window.covariance.any():
-            found = self._follower.fit(window)[0]
-            clusters, sizes = clusters_of(found.sources, self._rate_hz), np.abs(found.mixing)
-            kept = ~self._judge.artefacts(found.sources, found.mixing, clusters)
-            if self._is_papers:
-                cautious = rebuilt = self._separated_again(found, kept)
-            else:
-                # The reconstruction is a mixture of the kept components, so its ICA is those components.
-                still = ~self._motion.artefacts(found.sources, found.mixing, clusters)
-                cautious, rebuilt = sizes.dot(kept), sizes.dot(kept & still)
-            sums[:, self._rows] = sizes.sum(axis=1), cautious, rebuilt
-        return self._ratios(sums)
+        window = Window.of(signals, self._lag, stop)
+        if not (self._motion and window.covariance.any()):
+            return self._unknown()
+        found = self._follower.fit(window)[0]
+        clusters, sizes = clusters_of(found.sources, self._rate_hz), np.abs(found.mixing)
+        kept = ~self._judge.artefacts(found.sources, found.mixing, clusters)
+        # The reconstruction is a mixture of the kept components, so its ICA is those components.
+        whole, cautious = sizes.sum(axis=1), self._separated_again(found, kept) if self._is_papers else sizes.dot(kept)
+        sums = self._ratios(whole, cautious, cautious)
+        if self._is_papers or (self._flags_only and not sums.is_unusual):
+            return sums
+        still = ~self._motion.artefacts(found.sources, found.mixing, clusters)
+        return self._ratios(whole, cautious, sizes.dot(kept & still))
 
     def _separated_again(self, found: Separation, kept: Flags) -> Floats:
         """The absolute sums of a second ICA, on the reconstruction."""
@@ -118,9 +144,11 @@ class AbsoluteSumDetector:
             mixing = self._follower.fit(Window.of(mixing @ found.sources[kept], self._lag))[0].mixing
         return np.abs(mixing).sum(axis=1)
 
-    def _ratios(self, sums: Floats) -> Sums:
-        """`sums` has a row each for the whole, the cautious and the rebuilt. The last two share a background."""
-        levels, usual = np.log(np.maximum(sums[:2], 0.1 * sums[0]) + 1e-30), self.background.quantiles[0]
-        ratios = np.exp(np.vstack([levels, np.log(sums[2] + 1e-30)]) - usual[[0, 1, 1]])
-        ratios[np.isnan(ratios)] = 1.0
-        return Sums(ratios[0], ratios[2], self._threshold, levels, ratios[1])
+    def _unknown(self) -> Sums:
+        return self._ratios(*np.full((3, len(self._rows)), np.nan))
+
+    def _ratios(self, whole: Floats, cautious: Floats, rebuilt: Floats) -> Sums:
+        """From the sums of the rows that are read."""
+        levels, ratios = np.full((2, len(self._labels)), np.nan), np.empty((3, len(self._labels)))
+        _compare(np.array([whole, cautious, rebuilt], float), self._places, self.background.quantiles, levels, ratios)
+        return Sums(ratios[_WHOLE], ratios[_REBUILT], self._threshold, levels, ratios[_CAUTIOUS])

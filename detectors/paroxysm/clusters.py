@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ...algorithms import Flags, Floats, Integers, dot, kernel
+from ...algorithms import Flags, Floats, Integers, dot, kernel, step
 from ...algorithms.artefacts import EyeField
 
 _ENVELOPE_S = 0.08
@@ -19,23 +19,31 @@ _SLOW_SHARE = 0.4
 _EYE_LIKENESS = 0.75
 
 
+@step
+def _envelope(source: Floats, width: int, envelope: Floats) -> None:
+    """The largest energy in each stretch of `width` samples, less its mean and of unit length."""
+    mean = 0.0
+    for index in range(envelope.size):
+        stretch, most = source[index * width :], np.float32(0)
+        for t in range(width):
+            most = max(most, abs(stretch[t]))
+        envelope[index] = most * most
+        mean += most * most
+    for index in range(envelope.size):
+        envelope[index] -= mean / envelope.size
+    scale = 1 / (math.sqrt(dot(envelope, envelope)) + 1e-20)
+    for index in range(envelope.size):
+        envelope[index] *= scale
+
+
 @kernel
 def _join(sources: Floats, width: int, clusters: Integers) -> None:
-    envelopes = np.zeros((len(sources), sources.shape[1] // width))
+    envelopes = np.empty((len(sources), sources.shape[1] // width))
     for row in range(len(sources)):
-        envelope, mean = envelopes[row], 0.0
-        for index in range(envelope.size):
-            for t in range(index * width, (index + 1) * width):
-                envelope[index] = max(envelope[index], sources[row, t] * sources[row, t])
-            mean += envelope[index] / envelope.size
-        for index in range(envelope.size):
-            envelope[index] -= mean
-        scale = 1 / (math.sqrt(dot(envelope, envelope)) + 1e-20)
-        for index in range(envelope.size):
-            envelope[index] *= scale
+        _envelope(sources[row], width, envelopes[row])
         clusters[row] = row
         for earlier in range(row):
-            if dot(envelope, envelopes[earlier]) > _SAME_EVENT:
+            if dot(envelopes[row], envelopes[earlier]) > _SAME_EVENT:
                 kept, merged = min(clusters[row], clusters[earlier]), max(clusters[row], clusters[earlier])
                 for member in range(row + 1):
                     if clusters[member] == merged:
@@ -49,8 +57,15 @@ def clusters_of(sources: Floats, rate_hz: float) -> Integers:
     return clusters
 
 
-def _share_below(spectra: np.ndarray, bins: int) -> Floats:
-    return np.vecdot(spectra[..., :bins], spectra[..., :bins]).real / (np.vecdot(spectra, spectra).real + 1e-20)
+def votes_of(mixing: Floats, clusters: Integers) -> Floats:
+    """Sources × sources. Each member of a source's cluster votes with the power that it puts on the scalp."""
+    return (clusters[:, None] == clusters) * np.vecdot(mixing.T, mixing.T)
+
+
+def _share_below(parts: Floats, bins: int) -> Floats:
+    """The spectra have each bin's real and imaginary part in turn."""
+    below = parts[..., : 2 * bins]
+    return np.vecdot(below, below) / (np.vecdot(parts, parts) + 1e-20)
 
 
 class ClusterJudge:
@@ -61,13 +76,13 @@ class ClusterJudge:
 
     def artefacts(self, sources: Floats, mixing: Floats, clusters: Integers) -> Flags:
         spectra, bins_per_hz = np.asarray(fft.rfft(sources)), sources.shape[1] / self._rate_hz
-        fast = 1 - _share_below(spectra, round(_MUSCLE_FROM_HZ * bins_per_hz))
+        parts, votes = np.ascontiguousarray(spectra).view(spectra.real.dtype), votes_of(mixing, clusters)
+        found = votes.dot(1 - _MUSCLE_SHARE - _share_below(parts, round(_MUSCLE_FROM_HZ * bins_per_hz))) > 0
         ocular = self._eyes.likeness(mixing) > _EYE_LIKENESS
         if ocular.any():
             # On so short an epoch one blink splits into several components, which are slow only when summed.
             maps = mixing[:, ocular]
-            summed = maps[np.vecdot(maps, maps).argmax()].dot(spectra[ocular])
-            ocular &= _share_below(summed, round(_EYE_UP_TO_HZ * bins_per_hz)) > _SLOW_SHARE
-        # Each member votes with the power that it puts on the scalp.
-        votes = (clusters[:, None] == clusters) * np.vecdot(mixing.T, mixing.T)
-        return (votes.dot(fast - _MUSCLE_SHARE) > 0) | (votes.dot(ocular - 0.5) > 0)
+            summed = maps[np.vecdot(maps, maps).argmax()].dot(parts[ocular])
+            if _share_below(summed, round(_EYE_UP_TO_HZ * bins_per_hz)) > _SLOW_SHARE:
+                found |= votes.dot(ocular - 0.5) > 0
+        return found

@@ -7,6 +7,7 @@ from scipy import fft
 
 from ...algorithms import Flags, Floats, Integers, kernel, step
 from ..scalp import Scalp
+from .clusters import votes_of
 
 _SLOW_UP_TO_HZ, _SLOW_SHARE = 2.0, 0.5
 # Cortex shows at a neighbouring electrode by at least this share, and never alike at all of them.
@@ -55,6 +56,12 @@ class MotionJudge:
 
     def __init__(self, labels: Sequence[str], rate_hz: float) -> None:
         self._scalp, self._rate_hz = Scalp(labels), rate_hz
+        self.load()
+
+    @classmethod
+    def load(cls) -> None:
+        """Load the kernel, which calm EEG never needs."""
+        _mark_electrodes(np.empty((0, 0)), np.empty((0, 0), bool), True, np.empty(0))
 
     def artefacts(self, sources: Floats, mixing: Floats, clusters: Integers) -> Flags:
         size = sources.shape[1]
@@ -67,8 +74,7 @@ class MotionJudge:
         if len(mixing) >= _FEWEST_FOR_FIELD:
             maps = np.array(mixing.T, float, order="C")
             _mark_electrodes(maps, self._scalp.neighbours, self._scalp.is_referential, electrode)
-        # Each member votes with the power that it puts on the scalp.
-        votes = (clusters[:, None] == clusters) * np.vecdot(mixing.T, mixing.T)
+        votes = votes_of(mixing, clusters)
         found = (votes.dot(slow - _SLOW_SHARE) > 0) | (votes.dot(electrode - 0.5) > 0)
         returns = _returns(power, epoch_s)
         for height, within_s in _REPEATS:

@@ -1,10 +1,4 @@
-from .candidates import (
-    CHANNEL as CHANNEL,
-    INPUTS as INPUTS,
-    KIND_OF as KIND_OF,
-    NEEDS_BASELINE as NEEDS_BASELINE,
-    PLAIN as PLAIN,
-)
+from .candidates import INPUTS as INPUTS, PLAIN as PLAIN
 from .description import Rhythm as Rhythm
 from .detector import Segment as Segment, SeizureDetector as SeizureDetector
 from .judge import Scores as Scores, eligible as eligible, is_convulsive as is_convulsive
@@ -18,5 +12,6 @@ from .model import (
     parsed_model as parsed_model,
 )
 from .network import ABSENT as ABSENT, Network as Network, pooled as pooled
+from .slots import CHANNEL as CHANNEL, KIND_OF as KIND_OF, NEEDS_BASELINE as NEEDS_BASELINE
 from .tracker import OpenSeizure as OpenSeizure, SeizureTracker as SeizureTracker
 from .watch import Measurement as Measurement

@@ -42,14 +42,15 @@ class Rhythm:
 
     def has_side(self, scalp: Scalp) -> bool:
         """Whether both sides can be read."""
-        return bool((self.readable @ scalp.hemispheres).all())
+        return all(self.readable.dot(scalp.hemispheres).tolist())
 
     def side(self, scalp: Scalp) -> Side:
         """One that has clearly more of the rhythm, and its largest channel."""
-        if not self.has_side(scalp):
+        counts = self.readable.dot(scalp.hemispheres)
+        if not all(counts.tolist()):
             return "both"
-        left, right = self.power @ scalp.hemispheres / (self.readable @ scalp.hemispheres)
-        is_left, is_right = scalp.hemispheres[self.power.argmax()]
+        left, right = (self.power.dot(scalp.hemispheres) / counts).tolist()
+        is_left, is_right = scalp.hemispheres[self.power.argmax()].tolist()
         if is_left and left > _ONE_SIDED * right:
             return "left"
         return "right" if is_right and right > _ONE_SIDED * left else "both"
@@ -67,7 +68,7 @@ class Rhythm:
 
 
 def _middle_hz(ridge_hz: Floats) -> float:
-    return round(float(np.sort(ridge_hz)[ridge_hz.size // 2]), 1)
+    return round(sorted(ridge_hz.tolist())[ridge_hz.size // 2], 1)
 
 
 def reasons_for(rhythm: Rhythm, channels: Sequence[str], side: Side, lasted_s: float) -> list[str]:

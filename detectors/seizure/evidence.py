@@ -14,20 +14,25 @@ from scipy import fft
 
 from ...algorithms import Flags, Floats, kernel, step
 from ...algorithms.artefacts import EyeField
+from ...algorithms.linalg import quantile
 from ..glide import Glide
 from ..scalp import Scalp
 from .description import Rhythm
-from .levels import ALPHA, BANDS, DELTA, FAST, HZ, MUSCLE, THETA, Spectra, Spectrometer, from_knots
+from .levels import ALPHA, BANDS, BINS, DELTA, FAST, HZ, LEVELS, MUSCLE, THETA, Spectra, Spectrometer, from_knots
 from .rhythms import PURITY, RHYTHM, Rhythms
 
 FEATURES = (
     *("absolute_sum", "new_rhythm", "evolution", "new_slow_activity", "lasting_theta", "lasting_alpha"),
     *("lasting_fast", "spread", "one_sided", "sway", "jerkiness", "jolt"),
 )
-_FROM_KNOTS = from_knots(HZ)
-_MEMORY = 6
+# For each bin, the levels of the knots on either side of it, and how far it lies toward the upper.
+_AMONG_LEVELS = np.arange(BANDS, LEVELS) @ from_knots(HZ)
+_KNOT_BELOW, _KNOT_ABOVE = np.floor(_AMONG_LEVELS).astype(np.uint32), np.ceil(_AMONG_LEVELS).astype(np.uint32)
+_KNOT_SHARE = _AMONG_LEVELS - _KNOT_BELOW
+_MEMORY, _SPREAD_STEPS = 6, 4
 # The history of each band's level, over the baseline's median and over its ninth decile.
 _RISES, _EXCESSES = 0, 1
+_LASTING = ((_RISES, THETA, 6), (_EXCESSES, ALPHA, 5), (_EXCESSES, FAST, 4), (_EXCESSES, DELTA, 5))
 _FIELD_SHARE = 0.05
 # A large rhythm that evolves needs less of a field, and none once it has moved far. Its power is that of a 180 µV sine.
 _LARGE_POWER, _FAINT_FIELD_SHARE, _GLIDE_STEPS = 18_000.0, 0.008, 5
@@ -70,40 +75,55 @@ def _has_field(power: Floats, neighbours: Flags, peak: float) -> bool:
     return _with_field(power, neighbours) > _FIELD_SHARE * peak
 
 
-@step
-def _lasting(history: Floats, band: int, steps: int, neighbours: Flags) -> float:
-    """The most that two neighbouring channels have both shown in every one of the last steps."""
-    least = np.empty(len(neighbours))
-    for row in range(least.size):
-        least[row] = math.inf
-        for at in range(_MEMORY - steps, _MEMORY):
-            least[row] = min(least[row], history[at, band, row])
-    return _with_field(least, neighbours)
-
-
 @kernel
-def _remember(
-    history: Floats, levels: Floats, baseline: Floats, readable: Flags, neighbours: Flags
-) -> tuple[float, float, float, float]:
-    """Add this step to the history. Where `baseline` has nothing, it takes these levels: nothing is new there.
+def _remember(history: Floats, levels: Floats, quantiles: Floats, readable: Flags, spectra: Floats, known: Flags) -> None:
+    """Add this step to the history, and write the baseline's two `spectra`, and for which channels it is `known`.
 
-    Returns what has lasted of theta, alpha, fast activity and delta.
+    Where the baseline has nothing, these levels stand in for it: nothing is new there.
     """
+    baseline = np.empty(LEVELS)
     for row in range(len(levels)):
-        for column in range(levels.shape[1]):
-            if not (readable[row] and math.isfinite(baseline[0, row, column])):
-                baseline[0, row, column] = baseline[1, row, column] = levels[row, column]
+        known[row] = readable[row] and math.isfinite(quantiles[0, row, 0])
         for kind in range(len(history)):
+            for column in range(LEVELS):
+                is_known = readable[row] & math.isfinite(quantiles[0, row, column])
+                baseline[column] = quantiles[kind, row, column] if is_known else levels[row, column]
             for band in range(BANDS):
                 for at in range(_MEMORY - 1):
                     history[kind, at, band, row] = history[kind, at + 1, band, row]
-                history[kind, _MEMORY - 1, band, row] = levels[row, band] - baseline[kind, row, band]
-    lasting = np.empty(4)
-    for at, (kind, band, steps) in enumerate(
-        ((_RISES, THETA, 6), (_EXCESSES, ALPHA, 5), (_EXCESSES, FAST, 4), (_EXCESSES, DELTA, 5))
-    ):
-        lasting[at] = _lasting(history[kind], band, steps, neighbours)
-    return lasting[0], lasting[1], lasting[2], lasting[3]
+                history[kind, _MEMORY - 1, band, row] = levels[row, band] - baseline[band]
+            for index in range(BINS):
+                below, above = baseline[_KNOT_BELOW[index]], baseline[_KNOT_ABOVE[index]]
+                spectra[kind, row, index] = below + (above - below) * _KNOT_SHARE[index]
+
+
+@kernel
+def _lasting(history: Floats, neighbours: Flags, found: Floats) -> None:
+    """For each of `_LASTING`, the most that two neighbouring channels have both shown in every one of the steps."""
+    least = np.empty(len(neighbours))
+    for each in range(found.size):
+        kind, band, steps = _LASTING[each]
+        for row in range(least.size):
+            least[row] = math.inf
+            for at in range(_MEMORY - steps, _MEMORY):
+                least[row] = min(least[row], history[kind, at, band, row])
+        found[each] = _with_field(least, neighbours)
+
+
+@kernel
+def _shared_rises(history: Floats, readable: Flags) -> tuple[float, float]:
+    """The rise from 3.5 to 25 Hz that half of the channels share, and that of muscle in three channels of four."""
+    rises, spread, muscle = np.empty(readable.size), 0.0, 0.0
+    for band in range(THETA, MUSCLE + 1):
+        count, steps = 0, 1 if band == MUSCLE else _SPREAD_STEPS
+        for row in range(readable.size):
+            rises[count] = 0.0
+            for at in range(_MEMORY - steps, _MEMORY):
+                rises[count] += history[_RISES, at, band, row] / steps
+            count += readable[row]
+        rise = quantile(rises[:count], count // 4 / max(count - 1, 1) if band == MUSCLE else 0.5)
+        spread, muscle = (spread, rise) if band == MUSCLE else (spread + rise / (MUSCLE - THETA), muscle)
+    return spread, muscle
 
 
 class EvidenceMeter:
@@ -133,11 +153,13 @@ class EvidenceMeter:
     def weigh(self, quantiles: Floats, absolute_sum: float) -> Evidence:
         """`quantiles` are the baseline's median and ninth decile of the levels; NaN where it has none."""
         epoch, before, rhythms = self._epochs[-1], self._epochs[max(-2, -len(self._epochs))], self._rhythms
-        readable, neighbours, baseline = epoch.readable, self._scalp.neighbours, quantiles.copy()
-        known = readable & np.isfinite(baseline[0, :, 0])
-        theta, alpha, fast, delta = _remember(self._history, epoch.levels, baseline, readable, neighbours)
-        usual, high = baseline[:, :, BANDS:] @ _FROM_KNOTS
-        rhythms.add(epoch.power, before.power, usual, high, known)
+        readable, known = epoch.readable, np.empty(epoch.readable.size, bool)
+        spectra, lasting = np.empty((2, *epoch.power.shape)), np.empty(len(_LASTING))
+        _remember(self._history, epoch.levels, quantiles, readable, spectra, known)
+        _lasting(self._history, self._scalp.neighbours, lasting)
+        (theta, alpha, fast, delta), usual = lasting.tolist(), spectra[0]
+        spread, muscle_rise = _shared_rises(self._history, readable)
+        rhythms.add(epoch.power, before.power, usual, spectra[1], known)
         rhythm, purity, slow_activity = rhythms.paths.max(axis=1).tolist()
 
         is_new = rhythm >= min(0.5, purity)
@@ -150,7 +172,7 @@ class EvidenceMeter:
             rise = np.log(power / median(power[readable].tolist())) * readable
         asymmetry, strongest = self._scalp.asymmetry(rise), int(power.argmax())
         # A jolt rings on through the filters for some seconds.
-        self._jolt = max(0.8 * self._jolt, _clipped(math.log(np.abs(epoch.samples).max() / _JOLT_UV + 1e-9), 0, 2))
+        self._jolt = max(0.8 * self._jolt, _clipped(math.log(epoch.largest_uv / _JOLT_UV + 1e-9), 0, 2))
         features = {
             "absolute_sum": _clipped(math.log(absolute_sum), 0, 1.5),
             "new_rhythm": rhythm,
@@ -159,13 +181,12 @@ class EvidenceMeter:
             "lasting_theta": _clipped(theta, 0, 3),
             "lasting_alpha": _clipped(alpha, -0.5, 2),
             "lasting_fast": _clipped(fast, -0.5, 2),
-            "spread": _clipped(self._spread(readable), -1, 4),
+            "spread": _clipped(spread, -1, 4),
             "one_sided": min(abs(asymmetry), 2.0),
             "sway": _clipped(delta, -0.5, 2),
             "jerkiness": self._jerkiness(epoch.samples[rise.argmax()]),
             "jolt": self._jolt * _clipped(1.5 - rhythm, 0, 1),
         }
-        muscle_rises = sorted(self._history[_RISES, -1, MUSCLE][readable].tolist())
         lone_rhythm = None
         if lone_peak is not None:
             lone_rhythm = Rhythm(np.array(self._glide.latest_hz), power, readable, is_clear=True, is_new=False)
@@ -173,8 +194,8 @@ class EvidenceMeter:
             features,
             purity,
             is_benign=self._is_benign(peak, strongest, asymmetry),
-            muscle_rise=muscle_rises[len(muscle_rises) // 4],
-            muscle_uv=math.exp(median(epoch.levels[:, MUSCLE][readable].tolist()) / 2) * _MUSCLE_RMS_PER_BIN,
+            muscle_rise=muscle_rise,
+            muscle_uv=math.exp(median(epoch.ordered[:, MUSCLE].tolist()) / 2) * _MUSCLE_RMS_PER_BIN,
             lone_rhythm=lone_rhythm,
         )
 
@@ -196,11 +217,6 @@ class EvidenceMeter:
             return None
         has_faint_field = _has_field(field, neighbours, top * _FAINT_FIELD_SHARE / _FIELD_SHARE)
         return peak if self._glide.has_moved(0.5 if has_faint_field else 1.0, _GLIDE_STEPS) else None
-
-    def _spread(self, readable: Flags) -> float:
-        """The rise from 3.5 to 25 Hz that half of the channels share."""
-        bands = self._history[_RISES, -4:, THETA : FAST + 1].sum(axis=0).compress(readable, axis=1)
-        return fmean([median(band) for band in bands.tolist()]) / 4
 
     def _is_benign(self, peak: int, strongest: int, asymmetry: float) -> bool:
         """Alpha at the back of the head, or a run of blinks."""

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...algorithms import Flags, Floats
 from ..scalp import Scalp
-from .candidates import CHANNEL, INPUTS, KIND_OF, NEEDS_BASELINE, Candidates
+from .candidates import INPUTS, Candidates
 from .description import Rhythm
 from .learner import MODEL, Learner, features_of
 from .model import Model, Rules
 from .network import pooled
 from .rejection import Rejection
+from .slots import CHANNEL, KIND_OF, NEEDS_BASELINE
 from .watch import Measurement
 
 # No second counts for less, or a very quiet past would hold an alert back.
@@ -28,7 +29,9 @@ _FIELD, _CHANNELS, _FEWEST_FOR_FIELD = INPUTS.index("field"), INPUTS.index("chan
 def eligible(inputs: Floats, present: Flags, compared: Flags, rules: Rules, *, components: bool) -> tuple[Flags, Flags]:
     """The candidates of the network that compares, and of the plain one. One electrode proves nothing."""
     is_sparse = inputs[..., _CHANNELS] < math.log(_FEWEST_FOR_FIELD - 0.5)
-    allowed = (is_sparse | (np.exp(inputs[..., _FIELD]) > rules.least_field)) & ((KIND_OF == CHANNEL) | components)
+    allowed = is_sparse | (np.exp(inputs[..., _FIELD]) > rules.least_field)
+    if not components:
+        allowed &= KIND_OF == CHANNEL
     return compared & allowed, present & allowed & ~NEEDS_BASELINE
 
 

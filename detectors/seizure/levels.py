@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ...algorithms import Flags, Floats, kernel, step
+from ...algorithms import Flags, Floats, Integers, kernel
 from ...algorithms.artefacts import hann
+from ...algorithms.linalg import comparisons, rank_columns
 
 EPOCH_S = 2.0
 STEP_S = 1.0
@@ -25,6 +26,7 @@ _KNOTS_HZ = np.array([1.0, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13.5, 15.5, 18, 2
 _KNOT_BINS = np.rint(_KNOTS_HZ * EPOCH_S).astype(int)
 LEVELS = BANDS + len(_KNOTS_HZ)
 _FEWEST_FOR_REFERENCE = 6
+_BLOCK = 256  # So many samples of each channel are ranked at a time, which stay in the cache.
 
 
 def from_knots(hz: Floats) -> Floats:
@@ -37,6 +39,7 @@ class Spectra:
     """One epoch. `samples` are the clean ones, and zero in a channel that is not `readable`.
 
     `bins` is their transform and `power` its smoothed square. `levels` has each band, then the knots.
+    `ordered` has each band's levels in the readable channels, rising. `largest_uv` is the largest sample's size.
     """
 
     samples: Floats
@@ -44,43 +47,42 @@ class Spectra:
     bins: np.ndarray
     power: Floats
     levels: Floats
-
-
-@step
-def sort_largest(values: Floats, count: int) -> None:
-    """Bring each column's largest values to its end, in order. Whole rows are compared, with no branch."""
-    for settled in range(min(count, len(values))):
-        for row in range(len(values) - 1 - settled):
-            for column in range(values.shape[1]):
-                one, other = values[row, column], values[row + 1, column]
-                values[row, column], values[row + 1, column] = (one, other) if one < other else (other, one)
+    ordered: Floats
+    largest_uv: float
 
 
 @kernel
-def _refer(epoch: Floats, readable: Flags, others: Floats, taper: Floats, referred: Floats, tapered: Floats) -> None:
-    """Take the median of the readable rows from all, if `others` has room for them."""
-    count = 0
+def _refer(epoch: Floats, readable: Flags, count: int, pairs: Integers, taper: Floats, found: Floats, tapered: Floats) -> None:
+    """Take the median of the `count` readable rows from all, unless that is 0. `pairs` rank their middle."""
+    others, reference = np.empty((count, _BLOCK), np.float32), np.empty(taper.size + _BLOCK, np.float32)
+    for first in range(0, taper.size, _BLOCK):
+        size, filled, middle = min(_BLOCK, taper.size - first), 0, reference[first:]
+        for row in range(len(epoch)):
+            if readable[row] and filled < count:
+                block = epoch[row, first:]
+                for t in range(size):
+                    others[filled, t] = block[t]
+                filled += 1
+        rank_columns(others, pairs)
+        for t in range(size):
+            middle[t] = np.float32(0.5) * (others[count // 2, t] + others[(count - 1) // 2, t]) if count else np.float32(0)
     for row in range(len(epoch)):
-        if readable[row] and count < len(others):
-            for t in range(taper.size):
-                others[count, t] = epoch[row, t]
-            count += 1
-    sort_largest(others, count // 2 + 1)
-    for row in range(len(epoch)):
+        is_readable = readable[row]
         for t in range(taper.size):
-            median = np.float32(0.5) * (others[count // 2, t] + others[(count - 1) // 2, t]) if count else np.float32(0)
-            referred[row, t] = epoch[row, t] - median if readable[row] else np.float32(0)
+            found[row, t] = epoch[row, t] - reference[t] if is_readable else np.float32(0)
         for t in range(taper.size):
-            tapered[row, t] = referred[row, t] * taper[t]
+            tapered[row, t] = found[row, t] * taper[t]
 
 
 @kernel
 def _measure(clean: Floats, conditioned: Floats, muscle: tuple[int, int], smooth: Floats, levels: Floats) -> None:
     """The spectra have each bin's real and imaginary part in turn. Muscle is measured before cleaning."""
-    power = np.zeros(BINS + 2)
+    power = np.empty(BINS + 2)
+    power[0] = power[BINS + 1] = 0.0
     for row in range(len(clean)):
         for index in range(BINS):
-            power[index + 1] = float(clean[row, 2 * index]) ** 2 + float(clean[row, 2 * index + 1]) ** 2 + 1e-30
+            real, imaginary = np.float64(clean[row, 2 * index]), np.float64(clean[row, 2 * index + 1])
+            power[index + 1] = real * real + imaginary * imaginary + 1e-30
         for index in range(BINS):
             smooth[row, index] = 0.3 * power[index] + 0.4 * power[index + 1] + 0.3 * power[index + 2]
         for band in range(MUSCLE):
@@ -90,7 +92,7 @@ def _measure(clean: Floats, conditioned: Floats, muscle: tuple[int, int], smooth
             levels[row, band] = math.log(total / (_BAND_EDGES[band + 1] - _BAND_EDGES[band]))
         total = 0.0
         for index in range(2 * muscle[0], 2 * muscle[1]):
-            total += float(conditioned[row, index]) ** 2
+            total += np.float64(conditioned[row, index]) * conditioned[row, index]
         levels[row, MUSCLE] = math.log(total / (muscle[1] - muscle[0]) + 1e-30)
         for knot in range(_KNOT_BINS.size):
             levels[row, BANDS + knot] = math.log(smooth[row, _KNOT_BINS[knot]])
@@ -112,11 +114,14 @@ class Spectrometer:
         readable[rows] = True
         # The median of many channels is a reference that one bad electrode or a focal seizure cannot move.
         is_referred = self._is_referential and len(rows) >= _FEWEST_FOR_REFERENCE
-        others = np.empty((len(rows) * is_referred, self.size), np.float32)
-        samples, tapered = np.empty(clean.shape, np.float32), np.empty((2, *clean.shape), np.float32)
-        _refer(conditioned, readable, others, self._taper, samples, tapered[1])
-        _refer(clean, readable, others, self._taper, samples, tapered[0])
+        count = len(rows) * is_referred
+        pairs, samples = comparisons(count, count // 2, (count - 1) // 2), np.empty(clean.shape, np.float32)
+        tapered = np.empty((2, *clean.shape), np.float32)
+        _refer(conditioned, readable, count, pairs, self._taper, samples, tapered[1])
+        _refer(clean, readable, count, pairs, self._taper, samples, tapered[0])
         bins = np.asarray(fft.rfft(tapered))
         parts, power, levels = bins.view(np.float32), np.empty((len(clean), BINS)), np.empty((len(clean), LEVELS))
         _measure(parts[0], parts[1], self._muscle, power, levels)
-        return Spectra(samples, readable, bins[0], power, levels)
+        ordered = levels[readable, :BANDS]
+        ordered.sort(axis=0)
+        return Spectra(samples, readable, bins[0], power, levels, ordered, float(np.abs(samples).max()))

@@ -21,14 +21,16 @@ class Network:
     layers: tuple[tuple[Floats, Floats], ...]
 
     def standardised(self, inputs: Floats) -> Floats:
-        return np.clip((inputs.take(self.columns, axis=-1) - self.centres) / self.scales, -REACH, REACH)
+        found = (inputs.take(self.columns, axis=-1) - self.centres) / self.scales
+        return np.minimum(np.maximum(found, -REACH, out=found), REACH, out=found)
 
     def activity(self, standardised: Floats) -> list[Floats]:
         """The input of each layer, and then the log-odds."""
         found = [standardised]
         for at, (weights, biases) in enumerate(self.layers, 1):
-            sums = found[-1] @ weights + biases
-            found.append(np.maximum(sums, 0) if at < len(self.layers) else sums[..., 0])
+            sums = found[-1].dot(weights)
+            sums += biases
+            found.append(np.maximum(sums, 0, out=sums) if at < len(self.layers) else sums[..., 0])
         return found
 
     def log_odds(self, inputs: Floats, present: Flags) -> Floats:

@@ -45,13 +45,15 @@ class _Epoch:
     step: int
     levels: Floats
     sums: Sums
-    spectra: tuple[np.ndarray, Flags]
+    spectra: tuple[Floats, Flags]
 
 
 def _is_suppressed(samples: Floats) -> bool:
     """In either half. Against such a baseline, any EEG that returns would look like a seizure."""
-    sizes_uv = np.sort([half.std(axis=1) for half in np.array_split(samples, 2, axis=1)])
-    return bool(sizes_uv[:, 3 * len(samples) // 4].min() < _SUPPRESSED_RMS_UV)
+    halves = samples.reshape(len(samples), 2, -1)
+    size, sums = halves.shape[2], np.einsum("cht->ch", halves)
+    is_low = np.vecdot(halves, halves) - sums * sums / size < size * _SUPPRESSED_RMS_UV**2
+    return max(is_low.sum(axis=0).tolist()) > 3 * len(samples) // 4
 
 
 class EpochWatcher:
@@ -59,7 +61,7 @@ class EpochWatcher:
 
     def __init__(self, labels: Sequence[str], rate_hz: float, settings: DetectionSettings) -> None:
         self._labels, self._rate_hz = list(labels), rate_hz
-        self._absolute_sum = AbsoluteSumDetector(labels, rate_hz, settings)
+        self._absolute_sum = AbsoluteSumDetector(labels, rate_hz, settings, flags_only=True)
         self._levels = Baseline((len(labels), LEVELS), (0.5, 0.9))
         self._drifts = [drift.ADWIN(clock=4), drift.ADWIN(clock=4)]
         self._quarantine: deque[_Epoch] = deque()
@@ -85,7 +87,7 @@ class EpochWatcher:
         self._step, self._end_s = self._step + 1, end_s
         # Epochs overlap by half, so every other one holds all there is.
         if self._step % 2 and not _is_suppressed(epoch.samples[epoch.readable]):
-            self._quarantine.append(_Epoch(self._step, levels, sums, (self._finder.bins, epoch.readable)))
+            self._quarantine.append(_Epoch(self._step, levels, sums, (self._finder.parts, epoch.readable)))
         return Measurement(end_s, detected_s, sums, evidence, candidates, len(self._levels) < _MATURE_EPOCHS)
 
     def settle(self, is_seizing: bool) -> None:
