@@ -16,6 +16,7 @@ from .electrodes import (
 from .errors import InputError as InputError
 from .jit import (
     add_scaled as add_scaled,
+    aligned_empty as aligned_empty,
     compiled as compiled,
     dot as dot,
     kernel as kernel,

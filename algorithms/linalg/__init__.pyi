@@ -5,7 +5,7 @@ from .canonical import (
     lag_in_samples as lag_in_samples,
     lagged_covariance as lagged_covariance,
 )
-from .columns import comparisons as comparisons, rank_columns as rank_columns
+from .columns import COLUMNS as COLUMNS, comparisons as comparisons, rank_columns as rank_columns
 from .eigenvectors import eigen as eigen, inverse_root as inverse_root, leading_eigen as leading_eigen
 from .joint_diagonalisation import diagonalise as diagonalise
 from .lanes import (

@@ -23,5 +23,7 @@ def logarithms(values: Floats, found: Floats) -> None:
         rest = np.int32(bits - (exponent << _MANTISSA_BITS)).view(np.float32)
         ratio = (rest - _ONE) / (rest + _ONE)
         square = ratio * ratio
-        series = _SERIES[0] + square * (_SERIES[1] + square * (_SERIES[2] + square * (_SERIES[3] + square * _SERIES[4])))
+        series = _SERIES[0] + square * (
+            _SERIES[1] + square * (_SERIES[2] + square * (_SERIES[3] + square * _SERIES[4]))
+        )
         found[index] = np.float32(np.int32(exponent)) * _LOG_OF_TWO + ratio * series if value < _INFINITY else value

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ...algorithms import Flags, Floats, Integers, kernel, step
+from ...algorithms.linalg import repetition
 from ..scalp import Scalp
 from .clusters import votes_of
 
@@ -60,8 +61,9 @@ class MotionJudge:
 
     @classmethod
     def load(cls) -> None:
-        """Load the kernel, which calm EEG never needs."""
+        """Load the kernels, which calm EEG never needs."""
         _mark_electrodes(np.empty((0, 0)), np.empty((0, 0), bool), True, np.empty(0))
+        repetition(np.ones((1, 1)))
 
     def artefacts(self, sources: Floats, mixing: Floats, clusters: Integers) -> Flags:
         size = sources.shape[1]
@@ -76,14 +78,9 @@ class MotionJudge:
             _mark_electrodes(maps, self._scalp.neighbours, self._scalp.is_referential, electrode)
         votes = votes_of(mixing, clusters)
         found = (votes.dot(slow - _SLOW_SHARE) > 0) | (votes.dot(electrode - 0.5) > 0)
-        returns = _returns(power, epoch_s)
-        for height, within_s in _REPEATS:
-            found &= votes.dot(returns[:, : round(within_s * _LAG_RATE_HZ) + 1].max(axis=1) - height) <= 0
+        if found.any():
+            lags = round(_LAG_RATE_HZ * epoch_s)
+            products = np.asarray(fft.irfft(power, 2 * lags))[:, :lags] / np.arange(lags, 0, -1, np.float32)
+            for height, within_s in _REPEATS:
+                found &= votes.dot(repetition(products[:, : round(within_s * _LAG_RATE_HZ) + 1]) - height) <= 0
         return found
-
-
-def _returns(power: Floats, epoch_s: float) -> Floats:
-    """Each source's autocorrelation at every lag after it has first been negative, and zero before."""
-    lags = round(_LAG_RATE_HZ * epoch_s)
-    products = np.asarray(fft.irfft(power, 2 * lags))[:, :lags] / np.arange(lags, 0, -1)
-    return np.where(np.minimum.accumulate(products, axis=1) < 0, products / (products[:, :1] + 1e-20), 0.0)

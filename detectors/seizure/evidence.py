@@ -76,7 +76,9 @@ def _has_field(power: Floats, neighbours: Flags, peak: float) -> bool:
 
 
 @kernel
-def _remember(history: Floats, levels: Floats, quantiles: Floats, readable: Flags, spectra: Floats, known: Flags) -> None:
+def _remember(
+    history: Floats, levels: Floats, quantiles: Floats, readable: Flags, spectra: Floats, known: Flags
+) -> None:
     """Add this step to the history, and write the baseline's two `spectra`, and for which channels it is `known`.
 
     Where the baseline has nothing, these levels stand in for it: nothing is new there.

@@ -88,7 +88,10 @@ def _describe_shape(maps: np.ndarray, neighbours: Flags, power: Floats, in_phase
     phase = maps[_WHOLE, strongest].conjugate() * (1 / math.sqrt(top))
     for row in range(power.size):
         in_phase[row] = (maps[_WHOLE, row] * phase).real
-        beside, standing = max(beside, power[row] * neighbours[strongest, row]), standing + in_phase[row] * in_phase[row]
+        beside, standing = (
+            max(beside, power[row] * neighbours[strongest, row]),
+            standing + in_phase[row] * in_phase[row],
+        )
         newer, older = newer + _square(maps[_NEWER, row]), older + _square(maps[_OLDER, row])
         shared += maps[_NEWER, row].conjugate() * maps[_OLDER, row]
     found[_SIZE], found[_FIELD] = math.log(top), math.log(beside / top + 0.003)

@@ -11,7 +11,7 @@ from scipy import fft
 
 from ...algorithms import Flags, Floats, Integers, kernel
 from ...algorithms.artefacts import hann
-from ...algorithms.linalg import comparisons, rank_columns
+from ...algorithms.linalg import COLUMNS, comparisons, rank_columns
 
 EPOCH_S = 2.0
 STEP_S = 1.0
@@ -26,7 +26,6 @@ _KNOTS_HZ = np.array([1.0, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13.5, 15.5, 18, 2
 _KNOT_BINS = np.rint(_KNOTS_HZ * EPOCH_S).astype(int)
 LEVELS = BANDS + len(_KNOTS_HZ)
 _FEWEST_FOR_REFERENCE = 6
-_BLOCK = 256  # So many samples of each channel are ranked at a time, which stay in the cache.
 
 
 def from_knots(hz: Floats) -> Floats:
@@ -52,11 +51,13 @@ class Spectra:
 
 
 @kernel
-def _refer(epoch: Floats, readable: Flags, count: int, pairs: Integers, taper: Floats, found: Floats, tapered: Floats) -> None:
+def _refer(
+    epoch: Floats, readable: Flags, count: int, pairs: Integers, taper: Floats, found: Floats, tapered: Floats
+) -> None:
     """Take the median of the `count` readable rows from all, unless that is 0. `pairs` rank their middle."""
-    others, reference = np.empty((count, _BLOCK), np.float32), np.empty(taper.size + _BLOCK, np.float32)
-    for first in range(0, taper.size, _BLOCK):
-        size, filled, middle = min(_BLOCK, taper.size - first), 0, reference[first:]
+    others, reference = np.empty((count, COLUMNS), np.float32), np.empty(taper.size + COLUMNS, np.float32)
+    for first in range(0, taper.size, COLUMNS):
+        size, filled, middle = min(COLUMNS, taper.size - first), 0, reference[first:]
         for row in range(len(epoch)):
             if readable[row] and filled < count:
                 block = epoch[row, first:]
@@ -65,7 +66,9 @@ def _refer(epoch: Floats, readable: Flags, count: int, pairs: Integers, taper: F
                 filled += 1
         rank_columns(others, pairs)
         for t in range(size):
-            middle[t] = np.float32(0.5) * (others[count // 2, t] + others[(count - 1) // 2, t]) if count else np.float32(0)
+            middle[t] = (
+                np.float32(0.5) * (others[count // 2, t] + others[(count - 1) // 2, t]) if count else np.float32(0)
+            )
     for row in range(len(epoch)):
         is_readable = readable[row]
         for t in range(taper.size):

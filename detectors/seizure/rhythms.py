@@ -15,7 +15,7 @@ _RHYTHM_BAND, _THETA_BAND = (HZ >= 2.5) & (HZ <= 25), (HZ >= 3) & (HZ < 7.5)
 _PATH_BANDS = np.array([_RHYTHM_BAND, _RHYTHM_BAND, _THETA_BAND])
 _NEAR_COST, _FAR_COST = 0.1, 0.3  # of a move by one bin, and by two
 _FAINTEST_RHYTHM = math.log(30.0)  # a sine of about 7 µV
-_MEMORY = 6
+_MEMORY, _SCORES = 6, 3 * BINS
 # Straight lines through the remembered peaks, by their slope in bins a step, as indices: slopes × steps × end bins.
 _GLIDES = np.array(
     [
@@ -43,13 +43,12 @@ def _above_flanks(levels: Floats, padded: Floats) -> None:
 
 
 @step
-def _keep_largest(values: Floats, first: Floats, second: Floats, third: Floats) -> None:
-    """In each place, the three largest so far."""
-    for index in range(values.size):
-        value = values[index]
-        third[index] = max(third[index], min(second[index], value))
-        second[index] = max(second[index], min(first[index], value))
-        first[index] = max(first[index], value)
+def _keep_largest(values: Floats, before: Floats, after: Floats) -> None:
+    """In each place, the three largest so far, side by side. In place, the compiler would use slow masked stores."""
+    for index in range(_SCORES):
+        first, second, value = before[index], before[_SCORES + index], values[index]
+        after[index], after[_SCORES + index] = max(first, value), max(second, min(first, value))
+        after[2 * _SCORES + index] = max(before[2 * _SCORES + index], min(second, value))
 
 
 @kernel
@@ -58,10 +57,10 @@ def _score(now: Floats, lately: Floats, usual: Floats, high: Floats, known: Flag
 
     Each is the mean of the three channels that have most.
     """
-    largest, each = np.empty((3, 3 * BINS)), np.empty(3 * BINS)
+    largest, each = np.empty((2, 3 * _SCORES)), np.empty(_SCORES)
     peaks, padded = np.empty((2, BINS)), np.empty(BINS + 10)
-    for index in range(3 * BINS):
-        largest[0, index] = largest[1, index] = largest[2, index] = -math.inf
+    for index in range(3 * _SCORES):
+        largest[0, index] = -math.inf
     for row in range(len(now)):
         for index in range(BINS):
             peaks[0, index], peaks[1, index] = lately[row, index], now[row, index] - usual[row, index]
@@ -73,12 +72,12 @@ def _score(now: Floats, lately: Floats, usual: Floats, high: Floats, known: Flag
             each[RHYTHM * BINS + index] = min(excess, max(peaks[0, index], peaks[1, index]))
             each[PURITY * BINS + index] = min(peaks[0, index], now[row, index] - _FAINTEST_RHYTHM)
             each[SLOW_ACTIVITY * BINS + index] = excess
-        _keep_largest(each, largest[0], largest[1], largest[2])
+        _keep_largest(each, largest[row % 2], largest[(row + 1) % 2])
     count = min(3, len(now))
-    for index in range(3 * BINS):
+    for index in range(_SCORES):
         scores[index] = 0.0
         for place in range(count):
-            scores[index] += largest[place, index] / count
+            scores[index] += largest[len(now) % 2, place * _SCORES + index] / count
 
 
 @kernel

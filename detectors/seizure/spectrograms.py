@@ -4,19 +4,21 @@ A row has both scales side by side, each with spare places after its bins, so th
 The `parts` of a spectrum are a row of real parts, and then one of imaginary parts.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...algorithms import Floats, Integers, kernel, step
+from ...algorithms.linalg import COLUMNS, SINGLES, load, padded, store, zero_lanes
 from .levels import BINS, HZ
 
 # Epochs of 2 s, and for slow rhythms epochs of 4 s on a finer grid.
 QUICK, SLOW = range(2)
 SCALE_HZ = np.array([HZ, HZ / 4])
-WIDTH = 64
-ROW = 2 * WIDTH
+ROW, WIDTH = COLUMNS, COLUMNS // 2  # A row is as wide as what is ranked at a time.
 _SIDE_SHARE, _OWN_SHARE = np.float32(0.3), np.float32(0.4)
-# So many mixtures of so many channels are summed at a time, since their weights then stay in registers.
-_MIXTURES, _CHANNELS = 3, 4
+# So many mixtures are summed at a time, in two lanes of real and two of imaginary parts, which fill the registers.
+_MIXTURES = 3
 
 
 def as_rows(values: Floats, spare: float = 0.0) -> Floats:
@@ -26,7 +28,7 @@ def as_rows(values: Floats, spare: float = 0.0) -> Floats:
     return rows.reshape(*values.shape[:-2], ROW)
 
 
-_FLOOR = as_rows(np.full(SCALE_HZ.shape, 1e-12))
+_FLOOR = as_rows(np.full((1, *SCALE_HZ.shape), 1e-12))
 
 
 def parts_of(quick: np.ndarray, slow: np.ndarray) -> Floats:
@@ -38,54 +40,66 @@ def parts_of(quick: np.ndarray, slow: np.ndarray) -> Floats:
 
 
 @step
-def _smooth(parts: Floats, padded: Floats, power: Floats) -> None:
-    """As the levels of the baseline are. `padded` is room for a row, with a zero at each end."""
-    for index in range(ROW):
-        padded[index + 1] = parts[index] * parts[index] + parts[ROW + index] * parts[ROW + index] + _FLOOR[index]
-    for index in range(ROW):
-        power[index] = _SIDE_SHARE * (padded[index] + padded[index + 2]) + _OWN_SHARE * padded[index + 1]
+def _smooth(raw: Floats, row: int, power: Floats, epoch: int) -> None:
+    """As the levels of the baseline are. The rows of `raw` begin one lane in, and have a zero at each end."""
+    for at in range(0, ROW, SINGLES):
+        sides = load(raw, row, at + SINGLES - 1) + load(raw, row, at + SINGLES + 1)
+        store(power, epoch, at, _SIDE_SHARE * sides + _OWN_SHARE * load(raw, row, at + SINGLES))
+
+
+@step
+def _room(rows: int) -> Floats:
+    raw = np.empty((rows, ROW + 2 * SINGLES), np.float32)
+    for row in range(rows):
+        raw[row, SINGLES - 1] = raw[row, SINGLES + ROW] = 0
+    return raw
+
+
+@step
+def _square(real: Any, imaginary: Any, raw: Floats, row: int, at: int) -> None:
+    store(raw, row, at + SINGLES, real * real + imaginary * imaginary + load(_FLOOR, 0, at))
 
 
 @kernel
 def channel_power(parts: Floats, epoch: int, power: Floats) -> None:
     """From channels × parts into one epoch of `power`, which is sources × epochs × `ROW`."""
-    padded = np.empty(ROW + 2, np.float32)
-    padded[0] = padded[ROW + 1] = 0
+    raw = _room(len(parts))
     for row in range(len(parts)):
-        _smooth(parts[row], padded, power[row, epoch])
+        for at in range(0, ROW, SINGLES):
+            _square(load(parts, row, at), load(parts, row, ROW + at), raw, row, at)
+        _smooth(raw, row, power[row], epoch)
 
 
 @step
-def _add_tile(parts: Floats, rows: Integers, weights: Floats, mixed: Floats) -> None:
-    """Add four channels, which are `rows` of `parts`, to three mixtures. `weights` has a row for each mixture."""
-    a0, a1, a2, a3 = weights[0], weights[1], weights[2], weights[3]
-    b0, b1, b2, b3 = weights[4], weights[5], weights[6], weights[7]
-    c0, c1, c2, c3 = weights[8], weights[9], weights[10], weights[11]
-    row0, row1, row2, row3 = rows[0], rows[1], rows[2], rows[3]
-    for at in range(2 * ROW):
-        w, x, y, z = parts[row0, at], parts[row1, at], parts[row2, at], parts[row3, at]
-        mixed[at] += a0 * w + a1 * x + a2 * y + a3 * z
-        mixed[2 * ROW + at] += b0 * w + b1 * x + b2 * y + b3 * z
-        mixed[4 * ROW + at] += c0 * w + c1 * x + c2 * y + c3 * z
+def _mix(parts: Floats, rows: Integers, weights: Floats, first: int, raw: Floats) -> None:
+    """The power of the three mixtures from `first`, each of which weighs `rows` of `parts`."""
+    for at in range(0, ROW, 2 * SINGLES):
+        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = zero_lanes(raw)
+        for index in range(rows.size):
+            row, a, b, c = rows[index], weights[index, 0], weights[index, 1], weights[index, 2]
+            part = load(parts, row, at)
+            a0, b0, c0 = a0 + a * part, b0 + b * part, c0 + c * part
+            part = load(parts, row, ROW + at)
+            a1, b1, c1 = a1 + a * part, b1 + b * part, c1 + c * part
+            part = load(parts, row, at + SINGLES)
+            a2, b2, c2 = a2 + a * part, b2 + b * part, c2 + c * part
+            part = load(parts, row, ROW + at + SINGLES)
+            a3, b3, c3 = a3 + a * part, b3 + b * part, c3 + c * part
+        sums = (a0, a1, a2, a3, b0, b1, b2, b3, c0, c1, c2, c3)
+        for pair in range(2 * _MIXTURES):
+            _square(sums[2 * pair], sums[2 * pair + 1], raw, first + pair // 2, at + pair % 2 * SINGLES)
 
 
 @kernel
 def mixed_power(parts: Floats, rows: Integers, filters: Floats, power: Floats) -> None:
     """From epochs × channels × parts into `power`, which is filters × epochs × `ROW`. The filters weigh `rows`."""
-    groups, tiles = -(-len(filters) // _MIXTURES), -(-rows.size // _CHANNELS)
-    weights, read = np.empty((groups, tiles, _MIXTURES * _CHANNELS), np.float32), np.empty(tiles * _CHANNELS, np.uint32)
-    for row in range(read.size):
-        read[row] = rows[min(row, rows.size - 1)]
-        for each in range(groups * _MIXTURES):
-            weight = filters[each, row] if each < len(filters) and row < rows.size else 0.0
-            weights[each // _MIXTURES, row // _CHANNELS, each % _MIXTURES * _CHANNELS + row % _CHANNELS] = weight
-    mixed, padded = np.empty(_MIXTURES * 2 * ROW, np.float32), np.empty(ROW + 2, np.float32)
-    padded[0] = padded[ROW + 1] = 0
+    raw = _room(padded(len(filters), _MIXTURES))
+    weights = np.empty((len(raw) // _MIXTURES, rows.size, _MIXTURES), np.float32)
+    for each in range(len(raw)):
+        for index in range(rows.size):
+            weights[each // _MIXTURES, index, each % _MIXTURES] = filters[each, index] if each < len(filters) else 0
     for epoch in range(len(parts)):
-        for group in range(groups):
-            for at in range(mixed.size):
-                mixed[at] = 0
-            for tile in range(tiles):
-                _add_tile(parts[epoch], read[tile * _CHANNELS :], weights[group, tile], mixed)
-            for each in range(group * _MIXTURES, min((group + 1) * _MIXTURES, len(filters))):
-                _smooth(mixed[each % _MIXTURES * 2 * ROW :], padded, power[each, epoch])
+        for group in range(len(weights)):
+            _mix(parts[epoch], rows, weights[group], group * _MIXTURES, raw)
+        for each in range(len(filters)):
+            _smooth(raw, each, power[each], epoch)
