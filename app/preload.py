@@ -1,5 +1,6 @@
 """Imported by the fork server alone. What it loads is shared by every bed and analysis forked from it."""
 
+import contextlib
 import gc
 import importlib
 import os
@@ -10,17 +11,21 @@ for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 def _load() -> None:
     from ..pipeline import Settings
-    from ..pipeline.live import warm_up
+    from ..pipeline.live import warm_up_once
 
     for name in (
         "..pipeline.live.monitoring",
         "..ui.report.sink",
         "..ui.bedside.dormant_page",
+        ".children",
+        ".running",
         ".ward.bed_process",
         ".ward.heartbeat",
     ):
         importlib.import_module(name, __package__)
-    warm_up(Settings())
+    warm_up_once(Settings())
+    with contextlib.suppress(RuntimeError):  # An analysis needs no liblsl, and a bed says what is missing.
+        importlib.import_module("pylsl")
     # The collector writes to every object that it visits, which would give each child its own copy of the page.
     gc.collect()
     gc.freeze()

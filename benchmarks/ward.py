@@ -13,6 +13,7 @@ import contextlib
 import json
 import multiprocessing
 import os
+import resource
 import secrets
 import shutil
 import socket
@@ -229,7 +230,8 @@ def measure(arguments: argparse.Namespace, folder: Path, stack: contextlib.ExitS
     start_up_s, wanted = clock() - launched_s, {f"{name}-clean" for name in names}
 
     def are_found() -> bool:
-        found.update({info.name(): info for info in lsl().resolve_streams(1.0) if info.name() in wanted})
+        infos = lsl().resolve_bypred("contains(name, '-clean')", len(wanted), 2.0)
+        found.update({info.name(): info for info in infos if info.name() in wanted})
         return len(found) == len(wanted)
 
     wait_for("the clean streams", are_found)
@@ -287,9 +289,12 @@ def main() -> None:
         # Loopback only, with ports for a bed's seven outlets and its amplifier's, and for any that others hold.
         confine_to_loopback()
         settings, folder = Path(os.environ["LSLAPICFG"]).read_text(), Path(name)
-        ports = f"PortRange = {max(256, 8 * arguments.beds + 64)}"
+        ports = f"PortRange = {max(256, 10 * arguments.beds + 64)}"
         (folder / "lsl_api.cfg").write_text(settings.replace("PortRange = 256", ports))
         os.environ.update(LSLAPICFG=str(folder / "lsl_api.cfg"), XDG_STATE_HOME=name, OPENBLAS_NUM_THREADS="1")
+        # An inlet or an outlet holds a dozen files, and one process here has those of every bed.
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 32 * arguments.beds)), hard))
         measure(arguments, folder, stack)
 
 

@@ -13,6 +13,8 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
+from .state_files import opened
+
 _MOST_WAITING = 6 * 3600
 _TAIL_BYTES = 4096
 Row = tuple[Any, ...]
@@ -65,6 +67,7 @@ class SecondTable:
         self._path = folder / self.form.name
         self._added: deque[Row] = deque(maxlen=_MOST_WAITING)
         self._waiting: deque[Row] = deque(maxlen=_MOST_WAITING)
+        self._left = -1, -math.inf  # the file's size and its last second, as the last flush left them
 
     def begin(self) -> None:
         """So that there is a table even if no second ever has a row."""
@@ -77,17 +80,18 @@ class SecondTable:
         self._waiting.extend(self._added.popleft() for _ in range(len(self._added)))
         if not self._waiting:
             return
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        with self._path.open("ab+", buffering=0) as file:
-            last_s = _mend(file, self.form)
-            lines = (self.form.line(row) for row in self._waiting if _end_s(row) > last_s)
-            text = self.form.header * (not file.tell()) + b"".join(lines)
+        with opened(self._path, "ab+", 0) as file:
+            (size, last_s), self._left = self._left, (-1, -math.inf)
+            last_s = last_s if file.tell() == size else _mend(file, self.form)
+            rows = [row for row in self._waiting if _end_s(row) > last_s]
+            text = self.form.header * (not file.tell()) + b"".join(map(self.form.line, rows))
             try:
                 while text:
                     text = text[file.write(text) :]
             except OSError:
                 _mend(file, self.form)
                 raise
+            self._left = file.tell(), _end_s(rows[-1]) if rows else last_s
         self._waiting.clear()
 
 

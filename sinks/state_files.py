@@ -15,12 +15,20 @@ _log = logging.getLogger(__name__)
 _LARGEST_TYPED_BYTES = 1_000_000
 
 
+def opened(path: Path, mode: str, buffering: int = -1) -> Any:
+    """For writing. Its folder is made if that is missing."""
+    try:
+        return path.open(mode, buffering=buffering)
+    except (FileNotFoundError, NotADirectoryError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path.open(mode, buffering=buffering)
+
+
 def replace_file(path: Path, text: str) -> None:
     """Write a small file so that a crash leaves either the old one or the new, whole."""
     scratch = path.with_name(f".{path.name}.new")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with scratch.open("w", encoding="utf-8", newline="") as file:
-        file.write(text)
+    with opened(scratch, "wb") as file:
+        file.write(text.encode())
         file.flush()
         os.fsync(file.fileno())
     scratch.replace(path)

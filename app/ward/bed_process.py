@@ -22,6 +22,7 @@ from ...pipeline import Settings
 # A bed is dead this long after its lease, whatever it was doing, so another may then take its place.
 GRACE_S = 4.0
 CLOSING_S = 30.0
+_LONGEST_WAIT_S = 5.0
 _LAPSED = "It lost touch with the ward."
 _log = logging.getLogger(__name__)
 
@@ -64,15 +65,16 @@ def run_bed(pipe: Connection, order: Order) -> None:
 
     def listen(lease_ends_s: float) -> None:
         with contextlib.suppress(EOFError, OSError):
-            while pipe.poll(max(0.0, min(1.0, lease_ends_s - time.monotonic()))) or time.monotonic() < lease_ends_s:
-                if pipe.poll():
+            while True:
+                if pipe.poll(max(0.0, min(_LONGEST_WAIT_S, lease_ends_s - time.monotonic()))):
                     if (renewed_s := pipe.recv()) is None:
                         break
                     lease_ends_s = renewed_s
                     if heartbeat.is_well:
                         send(None)
-            else:
-                send(_LAPSED)
+                elif time.monotonic() >= lease_ends_s:
+                    send(_LAPSED)
+                    break
         stopping.set()
         time.sleep(max(0.0, min(CLOSING_S, lease_ends_s + GRACE_S - time.monotonic())))
         os._exit(1)

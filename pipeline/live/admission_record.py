@@ -2,7 +2,7 @@
 
 import json
 import secrets
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -54,7 +54,7 @@ class AdmissionRecord:
         return None if self.origin_unix_s is None else datetime.fromtimestamp(self.origin_unix_s, UTC)
 
     def text(self) -> str:
-        return json.dumps({"version": RECORD_VERSION} | asdict(self))
+        return json.dumps({"version": RECORD_VERSION} | vars(self), default=vars)
 
     def copy(self) -> "AdmissionRecord":
         return replace(self, sent=self.sent.copy(), notices=self.notices.copy())

@@ -24,7 +24,7 @@ from ...events import (
     parse_command,
     utc_text,
 )
-from ...sinks import InlineSink, LslOutlets, RigOutlets, Sinks, show_thread_name
+from ...sinks import InlineSink, LslOutlets, RigOutlets, Sinks, present_second, show_thread_name, until_next_second_s
 from ...sinks.mqtt import Broker, Journals, MqttSink, is_bed_taken
 from ...sinks.video import Markers, Video
 from ...stream import Layout
@@ -38,7 +38,7 @@ from .claim import claim, default_folder
 from .filming import VIDEO_COMMANDS, Filming
 from .intake import Intake, Take
 from .occupancy import Change, Occupancy
-from .warming import warm_up
+from .warmed import warm_up_once
 from .watchdogs import Link, Watchdogs
 
 # While all is calm, the watchdogs need look only with each heartbeat: none of their limits can pass before the next.
@@ -124,7 +124,7 @@ class Bed:
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(self._sinks.close_live)
             stack.enter_context(claim(bed, self.folder.root))
-            warming = asyncio.ensure_future(_in_daemon(lambda: warm_up(self.settings)))
+            warming = asyncio.ensure_future(_in_daemon(lambda: warm_up_once(self.settings)))
             look = Look.take()
             await self._refuse_rival(look)
             self._sinks.add(await asyncio.to_thread(LslOutlets, bed))
@@ -300,7 +300,7 @@ class Bed:
         self._source.run(look)
 
     async def _watch(self, stopping: asyncio.Event, source: threading.Thread) -> None:
-        saved_s, had_eeg = -math.inf, False
+        saved_second, had_eeg = None, False
         while not stopping.is_set() and not self._fatal:
             await self._make_change()
             steady_s, wait_s = self._clocks.steady(), self.settings.source.wait_s
@@ -310,13 +310,14 @@ class Bed:
                 self._fatal = self._link.absence
             self._check(steady_s)
             has_eeg = self.admission.samples_processed > 0
-            if steady_s - saved_s > _HEARTBEAT_S - _TICK_S / 2 or has_eeg != had_eeg:
-                saved_s, had_eeg = steady_s, has_eeg
+            if (second := present_second()) != saved_second or has_eeg != had_eeg:
+                saved_second, had_eeg = second, has_eeg
                 self.occupancy.save()
                 self.admission.files.submit(self._watchdogs.measure_disk, 1)
                 self._beat()
             is_calm = self.admission.is_calm and not self._filming
-            await self._rest(saved_s + _HEARTBEAT_S - steady_s if is_calm else _TICK_S)
+            left_s = until_next_second_s() if present_second() == second else 0.0
+            await self._rest(left_s if is_calm else min(left_s, _TICK_S))
 
     async def _rest(self, span_s: float) -> None:
         timer = self._loop.call_later(span_s, self._nudged.set)

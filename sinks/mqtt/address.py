@@ -1,9 +1,11 @@
 """Where the MQTT broker is, and how to sign in to it."""
 
+import asyncio
 import os
 import re
 import secrets
 import ssl
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from urllib.parse import unquote, urlsplit
 import aiomqtt
 
 from ...algorithms import InputError
+from ..cadence import until_next_second_s
 from ..settings import MqttSettings
 from ..state_files import read_typed
 
@@ -31,9 +34,13 @@ class PublishRefusedError(aiomqtt.MqttError):
 
 
 class Client(aiomqtt.Client):
-    """aiomqtt takes a broker's refusal of a message for its acceptance. Only MQTT 5 tells the two apart."""
+    """aiomqtt takes a broker's refusal of a message for its acceptance. Only MQTT 5 tells the two apart.
+
+    `intercept` sees each message's topic, payload and retain flag first. If it returns True, `messages` is spared that.
+    """
 
     _refusal = ""
+    intercept: Callable[[str, bytes, bool], bool] | None = None
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -52,6 +59,15 @@ class Client(aiomqtt.Client):
         if reason_code.is_failure:
             self._refusal = str(reason_code)
         super()._on_publish(client, userdata, mid, reason_code, properties)
+
+    def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
+        if not (self.intercept and self.intercept(message.topic, message.payload, bool(message.retain))):
+            super()._on_message(client, userdata, message)
+
+    async def _misc_loop(self) -> None:
+        """As aiomqtt's, which keeps the connection alive, but in step with the process's other timers."""
+        while not self._client.loop_misc():  # noqa: ASYNC110
+            await asyncio.sleep(until_next_second_s())
 
     async def listen_to(self, topic: str, **how: Any) -> None:
         """aiomqtt returns a refused subscription's reason code, and raises nothing."""

@@ -5,10 +5,10 @@ import contextlib
 
 import aiomqtt
 
+from ..cadence import until_next_second_s
 from .address import Broker
 
 _UNECHOED_STATUSES = 4
-_LOOK_S = 0.5
 _ECHO_S = 4.0
 
 
@@ -43,7 +43,7 @@ class Hearing:
             has_tried &= self._unechoed >= _UNECHOED_STATUSES
             if self.is_deaf or (self._unechoed >= _UNECHOED_STATUSES and not has_tried):
                 self.is_deaf, has_tried = await self._is_taken_and_lost(), True
-            await asyncio.sleep(_LOOK_S)
+            await asyncio.sleep(until_next_second_s())
 
     async def _is_taken_and_lost(self) -> bool:
         self._command.clear()

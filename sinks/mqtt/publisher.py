@@ -61,7 +61,7 @@ class MqttSink(InlineSink):
         self._side = SideTopics(self._contact, settings or MqttSettings(), journals, waiting, on_sent, clock)
         self._status: dict[str, Any] | None = None
         self._wake = asyncio.Event()
-        self._closing = self._is_on_trial = False
+        self._closing = self._is_on_trial = self._may_be_stale = False
         self._away_since_s: float | None = clock()
         self._cause, self._refusal, self._rival_s = "", "", -math.inf
         self._forbidden: dict[str, str] = {}
@@ -146,7 +146,7 @@ class MqttSink(InlineSink):
         status_topic = topic(self._bed, "status")
         will = aiomqtt.Will(status_topic, self._offline("lost"), qos=1, retain=True)
         client = self._broker.client(version_5=version_5, will=will, max_queued_incoming_messages=1000)
-        patience_s = client.timeout
+        client.intercept, self._may_be_stale, patience_s = self._hear_status, True, client.timeout
         client.timeout = _VERSION_5_S if version_5 and not self._has_version_5 else patience_s
         async with client:
             client.timeout = patience_s
@@ -196,17 +196,21 @@ class MqttSink(InlineSink):
             refused = await self._subscribe(client, refused)
 
     async def _listen(self, client: aiomqtt.Client) -> None:
-        stale = True
         async for message in client.messages:
             if message.topic.value == topic(self._bed, "commands"):
                 self._hearing.heard_command()
                 if message.payload:
                     self._on_command(bytes(message.payload), message.retain)
-            elif message.topic.value == topic(self._bed, "status"):
-                self._hearing.heard_status()
-                if is_rival(message, self._instance) and not (stale and message.retain):
-                    self._rival_s = self._clock()
-                stale = False
+
+    def _hear_status(self, name: str, payload: bytes, is_retained: bool) -> bool:
+        """Mostly it is our own, once a second."""
+        if name != topic(self._bed, "status"):
+            return False
+        self._hearing.heard_status()
+        if is_rival(payload, self._instance) and not (self._may_be_stale and is_retained):
+            self._rival_s = self._clock()
+        self._may_be_stale = False
+        return True
 
     async def _send(self, client: Client, version_5: bool) -> None:
         """A topic that is refused must not hold up the other: events and the status each carry the alarms."""
@@ -224,8 +228,11 @@ class MqttSink(InlineSink):
                 continue
             if self._closing:
                 return
+            if not self._outbox:
+                await self._wake.wait()
+                continue
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_RETRY_S if self._outbox else None):
+                async with asyncio.timeout(_RETRY_S):
                     await self._wake.wait()
 
     async def _send_event(self, client: Client) -> bool:

@@ -12,10 +12,10 @@ from .topics import topic
 RIVAL_S = 3.0
 
 
-def is_rival(message: aiomqtt.Message, instance: str) -> bool:
+def is_rival(payload: bytes, instance: str) -> bool:
     """Whether this status comes from another process that says it is running."""
     try:
-        status = json.loads(message.payload)
+        status = json.loads(payload)
         return status["instance"] != instance and status["state"] != "offline"
     except (ValueError, KeyError, TypeError, RecursionError):
         return False
@@ -29,7 +29,7 @@ async def is_bed_taken(broker: Broker, bed: str) -> bool:
             wait_s = 0.3
             while True:
                 message = await asyncio.wait_for(anext(client.messages), wait_s)
-                if is_rival(message, "") and not message.retain:
+                if is_rival(bytes(message.payload), "") and not message.retain:
                     return True
-                wait_s = RIVAL_S if is_rival(message, "") else 0.3
+                wait_s = RIVAL_S if is_rival(bytes(message.payload), "") else 0.3
     return False

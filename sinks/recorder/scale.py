@@ -1,6 +1,8 @@
 """The width and ranges for a live file, chosen from the signal because amplifiers do not state theirs."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,8 +24,12 @@ class Scale:
     limits: Floats
     counts: Flags
 
-    def holds(self, data: Floats) -> bool:
-        return bool((peaks_of(data) <= self.limits).all() and _is_whole(data[self.counts]).all())
+    def holds(self, data: Floats, peaks: Floats) -> bool:
+        return bool((peaks <= self.limits).all() and (not self._has_counts or _is_whole(data[self.counts]).all()))
+
+    @cached_property
+    def _has_counts(self) -> bool:
+        return bool(self.counts.any())
 
     @property
     def steps(self) -> Floats:
@@ -31,6 +37,9 @@ class Scale:
 
 
 def peaks_of(data: Floats) -> Floats:
+    peaks = np.abs(data).max(axis=1, initial=0).astype(np.float64)
+    if math.isfinite(sum(peaks.tolist())):
+        return peaks
     return np.abs(data).max(axis=1, where=np.isfinite(data), initial=0).astype(np.float64)
 
 

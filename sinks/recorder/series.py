@@ -171,7 +171,7 @@ class Recorder:
 
     def _needs_new_file(self, file: _File, data: Floats) -> bool:
         records = file.writer.records
-        if records >= self._rotate_records or not file.scale.holds(data):
+        if records >= self._rotate_records or not file.scale.holds(data, self._peaks[-1]):
             return True
         if records % _PEAK_RECORDS:
             return False

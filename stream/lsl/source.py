@@ -3,6 +3,7 @@
 import contextlib
 import math
 import random
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -67,6 +68,7 @@ class _Opened:
     line: Line
     connected: Connected
     sieve: Sieve
+    shares_clock: bool
 
 
 class LslSource:
@@ -121,17 +123,19 @@ class LslSource:
             sieve = Sieve(partial(layout_of, info, self._channels), self._last_sieve)
             check_size(len(sieve.layout.eeg_rows), sieve.layout.rate_hz)
             identity = Identity.of(advert, tuple(each.label for each in described_channels(info)))
-            line.inlet.time_correction(ANSWER_S)  # Only the first takes time.
+            shares_clock = _shares_our_clock(advert)
+            if not shares_clock:
+                line.inlet.time_correction(ANSWER_S)  # Only the first takes time.
             line.open()
         except BaseException:
             line.close()
             raise
-        return _Opened(advert, line, Connected(identity, sieve.layout, _stated_speed(info)), sieve)
+        return _Opened(advert, line, Connected(identity, sieve.layout, _stated_speed(info)), sieve, shares_clock)
 
     def _follow(self, opened: _Opened, beside: list[Advert]) -> None:
         line, connected = opened.line, opened.connected
         try:
-            self._clock_offset_s = _clock_offset_s(line.inlet, ANSWER_S)
+            self._clock_offset_s = 0.0 if opened.shares_clock else _clock_offset_s(line.inlet, ANSWER_S)
             self._following, self._heard_s, self._last_sieve = opened, -math.inf, opened.sieve
             self._deliver(connected)
             threading.Thread(target=self._watch_others, args=(opened, beside), daemon=True).start()
@@ -190,7 +194,8 @@ class LslSource:
         line, advert, layout = opened.line, opened.advert, opened.sieve.described
         clock, too_slow = steady_clock(), lsl().util.TimeoutError
         puller = Puller(line.inlet, [channel.scale for channel in layout.channels], math.ceil(layout.rate_hz))
-        looked_s = corrected_s = clock()
+        looked_s = clock()
+        corrected_s = math.inf if opened.shares_clock else looked_s
         # The cleaner gives out whole hops, so waking for less than the rest of one would only cost.
         hop, pulled = Framing(layout.rate_hz, self._low_delay).hop, 0
         prompt = math.ceil(_PROMPT_S * layout.rate_hz)
@@ -244,6 +249,11 @@ def _clock_offset_s(inlet: Any, timeout_s: float) -> float:
     """Our clock less the sender's. A few milliseconds are the estimate's noise on one and the same clock."""
     offset_s = inlet.time_correction(timeout_s)
     return offset_s if abs(offset_s) > _SAME_CLOCK_S else 0.0
+
+
+def _shares_our_clock(advert: Advert) -> bool:
+    """An inlet that is asked the time once goes on asking, ten wake-ups a second. So one is made for the purpose."""
+    return advert.host == socket.gethostname() and not _clock_offset_s(Line(advert, 1).inlet, ANSWER_S)
 
 
 def _stated_speed(info: Any) -> float:

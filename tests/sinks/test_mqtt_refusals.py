@@ -82,7 +82,7 @@ async def test_a_refused_subscription_shows_on_the_central_page(strict_broker):
 @pytest.fixture
 def ruled(start, tmp_path, monkeypatch):
     """A broker with an `acl_file`. Each call sets its rules anew, by the topics of the bed."""
-    monkeypatch.setattr(hearing, "_LOOK_S", 0.02)
+    monkeypatch.setattr(hearing, "until_next_second_s", lambda: 0.02)
     monkeypatch.setattr(publisher, "_RETRY_S", 0.05)
     running = []
 
