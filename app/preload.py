@@ -17,6 +17,8 @@ def _load() -> None:
         "..pipeline.live.monitoring",
         "..ui.report.sink",
         "..ui.bedside.dormant_page",
+        "encodings.idna",
+        "multiprocessing.popen_forkserver",
         ".children",
         ".running",
         ".ward.bed_process",

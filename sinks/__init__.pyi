@@ -9,6 +9,7 @@ from .journal import (
     write_summary as write_summary,
 )
 from .lsl import LslOutlets as LslOutlets
+from .page_address import FIRST_PAGE_PORT as FIRST_PAGE_PORT, page_link as page_link
 from .probability_table import (
     PROBABILITY_NAME as PROBABILITY_NAME,
     ProbabilityTable as ProbabilityTable,

@@ -12,11 +12,14 @@ _KEPT_S, _KEPT_BYTES = 60, 4_000_000
 
 
 class RecentEeg:
-    """It holds the chunks themselves, and copies nothing until someone looks."""
+    """It holds the chunks themselves, and copies nothing until someone looks.
 
-    def __init__(self, layout: Layout) -> None:
+    Without `keeps_minute`, as where the rest is on disk, it holds only a little more than a glimpse.
+    """
+
+    def __init__(self, layout: Layout, *, keeps_minute: bool = True) -> None:
         self.layout = layout
-        kept_s = min(_KEPT_S, _KEPT_BYTES / (4 * len(layout.channels) * layout.rate_hz))
+        kept_s = min(_KEPT_S, _KEPT_BYTES / (4 * len(layout.channels) * layout.rate_hz)) * keeps_minute
         self._samples = max(GLIMPSE_S + 2, kept_s) * layout.rate_hz
         self._chunks = {"raw": deque[Chunk](), "clean": deque[Chunk]()}
 

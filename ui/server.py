@@ -20,10 +20,9 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from ..algorithms import InputError
-from ..sinks import PageSettings, read_typed
+from ..sinks import FIRST_PAGE_PORT, PageSettings, page_link, read_typed
 
 STATIC = Path(__file__).with_name("static")
-FIRST_PORT = 8750
 _PORTS_TRIED = 200
 _LARGEST_BODY_BYTES = 16_384
 _PATIENCE_S = 5.0
@@ -104,7 +103,7 @@ class WebServer:
         self,
         settings: PageSettings,
         routes: Iterable[web.RouteDef],
-        first_port: int = FIRST_PORT,
+        first_port: int = FIRST_PAGE_PORT,
         token: str = "",
         most_connections: int = _MOST_CONNECTIONS,
     ) -> None:
@@ -134,9 +133,7 @@ class WebServer:
         await self._runner.setup()
         patience = {"ssl": self._tls, "ssl_handshake_timeout": _PATIENCE_S} if self._tls else {}
         self._listener = await asyncio.get_running_loop().create_server(self._accept, sock=listening, **patience)
-        host = socket.gethostname() if self._settings.host in ("0.0.0.0", "::") else self._settings.host
-        host = self._settings.names[0] if self._settings.names else f"[{host}]" if ":" in host else host
-        self.url = f"{'https' if self._tls else 'http'}://{host}:{self.port}/"
+        self.url = page_link(self._settings, self.port)
 
     async def close(self) -> None:
         listener, runner, self._listener, self._runner = self._listener, self._runner, None, None

@@ -8,7 +8,6 @@ from ...algorithms import InputError, counted
 if TYPE_CHECKING:
     from ...sinks import NotifySettings
 
-_FIRST_PORT = 8750
 _NO_URL = (
     'Nobody would be notified. Write urls_file = "FILE" under [notify], with one Apprise URL a line in that file, '
     "and give the settings with --config. Or set ICTARA_NOTIFY_URLS."
@@ -46,7 +45,7 @@ def execute(arguments: argparse.Namespace) -> None:
 def _uses(path: str | None) -> list[tuple["NotifySettings", str, str]]:
     """The settings, whose they are, and their link."""
     from ...pipeline import Settings, key_of, read_toml
-    from ...sinks.notify import page_link
+    from ...sinks import FIRST_PAGE_PORT, page_link
 
     written = read_toml(path) if path else {}
     if path and {"ward", "beds"} & set(map(key_of, written)):
@@ -60,5 +59,5 @@ def _uses(path: str | None) -> list[tuple["NotifySettings", str, str]]:
         own = [(bed.notify, f"the bed {bed.bed}", bed.notify.link_url) for bed in beds]
         return [(plan.notify, "the ward", plan.link)] * (plan.notify.is_on or not own) + own
     settings = Settings.load(path)
-    link = page_link(settings.page, settings.page.port or _FIRST_PORT) * settings.page.enabled
+    link = page_link(settings.page, settings.page.port or FIRST_PAGE_PORT) * settings.page.enabled
     return [(settings.notify, f"the bed {settings.bed}", settings.notify.link_url or link)]

@@ -12,8 +12,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from ...events import PRIORITIES, Notification, advice_for, utc_text
 from ...sinks import Journal, NotifySettings, Worker, notify
 from ...ui.central import Alarm, Board, Row
@@ -76,8 +74,7 @@ class NotifyingBoard(Board):
         if not any(each.is_on for each in (plan.notify, *(bed.notify for bed in plan.beds))):
             yield
             return
-        state = platformdirs.user_state_path("ictara") / "wards" / f"{plan.page.port}-notifications"
-        folder = plan.out / ".notifications" if plan.out else state
+        folder = plan.state_path(".notifications", "-notifications")
         journal, senders = _WardJournal(folder), dict[tuple[str, ...], _Sender]()
 
         def sender(settings: NotifySettings) -> _Sender | None:

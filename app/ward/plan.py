@@ -6,9 +6,11 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import platformdirs
+
 from ...algorithms import InputError
 from ...pipeline import Settings, is_path, key_of, read_toml, updated
-from ...sinks import MqttSettings, NotifySettings, PageSettings
+from ...sinks import MqttSettings, NotifySettings, PageSettings, page_link
 from ...sinks.mqtt import Broker
 from ...stream import Checked, Within, suggestion
 from ..cluster import checked_address
@@ -41,6 +43,11 @@ class Plan:
     def out(self) -> Path | None:
         return Path(self.ward.out) if self.ward.out else None
 
+    def state_path(self, name: str, suffix: str) -> Path:
+        """For a file or folder of the ward's own: by this name in `out`, or else by the page's port and this suffix."""
+        shared = platformdirs.user_state_path("ictara") / "wards"
+        return self.out / name if self.out else shared / f"{self.page.port}{suffix}"
+
     def orders(self) -> dict[str, Order]:
         beds = map(self._linked, self.beds)
         return {each.bed: Order(each, self.out and self.out / each.bed, self.ward.memory_mb) for each in beds}
@@ -48,8 +55,6 @@ class Plan:
     @property
     def link(self) -> str:
         """The central page, for notifications."""
-        from ...sinks.notify import page_link
-
         return self.notify.link_url or page_link(self.page, self.page.port) * self.page.enabled
 
     def _linked(self, bed: Settings) -> Settings:

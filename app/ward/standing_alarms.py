@@ -5,10 +5,8 @@ import contextlib
 import json
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import msgspec
-import platformdirs
 
 from ...sinks import read_state, replace_file
 from ...ui.central import Alarm, Board
@@ -21,8 +19,7 @@ class StandingAlarms:
     """The file has the seizure alarms of each bed that has any, and names our beds with other alarms above low."""
 
     def __init__(self, plan: Plan, board: Board) -> None:
-        state_path = platformdirs.user_state_path("ictara") / "wards" / f"{plan.page.port}.json"
-        self._path: Path = plan.out / ".standing-alarms.json" if plan.out else state_path
+        self._path = plan.state_path(".standing-alarms.json", ".json")
         self._board, self._own = board, {each.bed for each in plan.beds}
         self._saved: object = None
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from multiprocessing.connection import wait
 
+from ...sinks import PageSettings, page_link
 from ...ui.central import BedReport
 from ..children import Child, warm_up
 from .bed_process import CLOSING_S, Order, run_bed
@@ -30,12 +31,13 @@ class _Slot:
     due_s: float = 0.0
     delay_s: float = _FIRST_DELAY_S
     kill_at_s: float = math.inf
-    page_port: int = 0
+    page_url: str = ""
 
     def report(self) -> BedReport:
-        child, host, port = self.child, self.order.page_host, self.page_port
-        page_url = f"http://{f'[{host}]' if ':' in host else host}:{port}/" if child and port else ""
-        return BedReport(child.pid if child else None, self.restarts, self.trouble, page_url=page_url)
+        child = self.child
+        return BedReport(
+            child.pid if child else None, self.restarts, self.trouble, page_url=self.page_url * bool(child)
+        )
 
 
 class Supervisor:
@@ -95,7 +97,7 @@ class Supervisor:
                 while child.pipe.poll():
                     slot.unanswered, news = 0, child.pipe.recv()
                     if isinstance(news, int):
-                        slot.page_port = news
+                        slot.page_url = page_link(PageSettings(host=slot.order.page_host), news)
                     else:
                         slot.last_words = news or slot.last_words
             except (EOFError, OSError):
@@ -112,7 +114,7 @@ class Supervisor:
         if time.monotonic() < slot.due_s:
             return
         slot.restarts += bool(slot.trouble)
-        slot.unanswered, slot.last_words, slot.page_port, slot.started_s = 0, "", 0, time.monotonic()
+        slot.unanswered, slot.last_words, slot.page_url, slot.started_s = 0, "", "", time.monotonic()
         try:
             slot.child = Child(run_bed, replace(slot.order, cause=slot.trouble or slot.order.cause))
         except (OSError, EOFError) as error:

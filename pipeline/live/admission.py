@@ -398,5 +398,5 @@ class Admission:
         for each in cleaned if is_read else ():
             rig.send_components(self._components.filters, each.clean)
 
-    def _on_learned(self, state: dict[str, Any]) -> None:
-        self.files.submit(partial(save_learned, self.folder.path, state))
+    def _on_learned(self, text: str) -> None:
+        self.files.submit(partial(save_learned, self.folder.path, text))

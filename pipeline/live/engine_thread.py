@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import json
 import logging
 import random
 from collections import deque
@@ -18,6 +19,7 @@ from ..chain import Chain, Progress
 from ..settings import Settings
 from ..stages import Stages
 from ..standing import Standing
+from .learned import learned_text
 
 _log = logging.getLogger(__name__)
 _SAVE_EVERY_S = 30.0
@@ -38,9 +40,10 @@ class EngineThread:
         learned: dict[str, Any],
         on_signal: Callable[[Progress, Layout], bool],
         on_progress: Callable[[Progress, Layout], object],
-        on_learned: Callable[[dict[str, Any]], object],
+        on_learned: Callable[[str], object],
     ) -> None:
-        self._settings, self._stages, self._standing, self._learned = settings, stages, standing, learned
+        self._settings, self._stages, self._standing = settings, stages, standing
+        self._learned = learned_text(learned)  # As lists of numbers it would take megabytes.
         self._on_signal, self._on_progress, self._on_learned = on_signal, on_progress, on_learned
         self._loop, self._fitter = asyncio.get_running_loop(), ThreadPoolExecutor(1, "fit", show_thread_name)
         self._results: deque[tuple[Progress, Layout, bool]] = deque()  # with whether it is news
@@ -49,7 +52,7 @@ class EngineThread:
         self._is_hurried = False
         # Saving takes as long as cleaning several seconds, so beds that started together each pick their own moment.
         self._learner, self._saved_s, self._phase_s = Learner(), 0.0, random.uniform(0, _SAVE_EVERY_S)
-        self._restore("model", self._learner.restore)
+        _restore(learned, "model", self._learner.restore)
 
     def set_speed(self, speed: float) -> None:
         """A replay faster than real time waits for every fit, so that its results are those of `analyze`."""
@@ -101,20 +104,14 @@ class EngineThread:
         if has_finished:
             self._fitter.shutdown(wait=False, cancel_futures=True)
 
-    def _restore(self, key: str, restore: Callable[[Any], object]) -> None:
-        try:
-            if key in self._learned:
-                restore(self._learned[key])
-        except (ValueError, KeyError, TypeError):
-            _log.warning("The saved %s is damaged, so it is learned anew.", key)
-
     def _build(self, layout: Layout) -> Chain:
         fitter = None if self._is_hurried else self._fitter
         chain = Chain(layout, self._settings, self._stages, fitter=fitter, learner=self._learner, is_live=True)
-        if self._learned.get("eeg_labels") == layout.eeg_labels:
-            self._restore("baseline", chain.restore)
+        learned = json.loads(self._learned)
+        if learned.get("eeg_labels") == layout.eeg_labels:
+            _restore(learned, "baseline", chain.restore)
         else:  # Without a baseline, a seizure that goes on would be taken for this patient's usual EEG.
-            self._restore("baseline", lambda state: chain.carry_over(state, list(self._learned["eeg_labels"])))
+            _restore(learned, "baseline", lambda state: chain.carry_over(state, list(learned["eeg_labels"])))
         chain.carry_on(self._standing)
         return chain
 
@@ -147,13 +144,21 @@ class EngineThread:
         self._save()
 
     def _save(self) -> None:
-        learned = self._learned | {"model": self._learner.state()}
-        if (chain := self.chain) is not None:
-            learned |= {"eeg_labels": chain.layout.eeg_labels, "baseline": chain.state()}
-            self._saved_s = chain.now_s
-        self._learned = learned
-        self._hand_over(lambda: self._on_learned(learned))
+        if (chain := self.chain) is None:
+            learned = json.loads(self._learned)
+        else:
+            learned, self._saved_s = {"eeg_labels": chain.layout.eeg_labels, "baseline": chain.state()}, chain.now_s
+        self._learned = text = learned_text(learned | {"model": self._learner.state()})
+        self._hand_over(lambda: self._on_learned(text))
 
     def _hand_over(self, call: Callable[[], object]) -> None:
         with contextlib.suppress(RuntimeError):  # The loop has closed on a thread that hung.
             self._loop.call_soon_threadsafe(call)
+
+
+def _restore(learned: dict[str, Any], key: str, restore: Callable[[Any], object]) -> None:
+    try:
+        if key in learned:
+            restore(learned[key])
+    except (ValueError, KeyError, TypeError):
+        _log.warning("The saved %s is damaged, so it is learned anew.", key)

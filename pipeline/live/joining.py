@@ -14,7 +14,7 @@ from ...sinks import JOURNAL_NAME, extend_journal, join_probabilities, join_tren
 from ...sinks.recorder import join_recording
 from ...sinks.video import join_video
 from .admission_record import BACKUP_NAME, RECORD_NAME, AdmissionRecord, read_record
-from .learned import LEARNED_NAME, read_learned, save_learned
+from .learned import LEARNED_NAME, learned_text, read_learned, save_learned
 from .places import DOUBTFUL
 
 _STALE_S = 600.0
@@ -78,7 +78,7 @@ def _take_record(apart: Path, folder: Path, record: AdmissionRecord, offset_s: f
     ours, theirs = read_learned(folder), read_learned(apart)
     fits = set(ours.get("eeg_labels", ())) & set(theirs.get("eeg_labels", ()))
     if theirs and (joined.watched_s > min(offset_s, _STALE_S) or not fits):
-        save_learned(folder, theirs | {key: ours[key] for key in {"model"} & ours.keys()})
+        save_learned(folder, learned_text(theirs | {key: ours[key] for key in {"model"} & ours.keys()}))
     for name in (RECORD_NAME, BACKUP_NAME):
         replace_file(folder / name, record.text())
     for name in (BACKUP_NAME, RECORD_NAME):

@@ -13,5 +13,9 @@ def read_learned(folder: Path) -> dict[str, Any]:
     return read_state(folder / LEARNED_NAME, _VERSION) or {}
 
 
-def save_learned(folder: Path, state: dict[str, Any]) -> None:
-    replace_file(folder / LEARNED_NAME, json.dumps({"version": _VERSION} | state, separators=(",", ":")))
+def learned_text(state: dict[str, Any]) -> str:
+    return json.dumps({"version": _VERSION} | state, separators=(",", ":"))
+
+
+def save_learned(folder: Path, text: str) -> None:
+    replace_file(folder / LEARNED_NAME, text)

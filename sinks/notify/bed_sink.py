@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 
 from ...events import Notification, advice_for, seizure_words
 from ...stream import Cleaned, Layout
+from ..page_address import page_link
 from ..recent_eeg import RecentEeg
 from ..sink import InlineSink
-from .links import page_link
 from .messages import Alarm
 from .notifier import Notifier
 from .picture import picture_of

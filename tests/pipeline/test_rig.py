@@ -39,6 +39,7 @@ def test_the_trigger_fires_while_the_engine_is_held_up(monkeypatch):
         amplifier.send(data[:, : 16 * 256])
         run.wait_until_searched(16)
         assert wait_for(lambda: run.statuses[-1].get("trigger_clusters")) == [1]
+        assert not run.bed._source.is_prompt
         triggers, gate, zero_s = reader(run, "triggers"), threading.Event(), amplifier.stamp_s - 16 + 1 / 256
         run.bed.admission.engine.worker.submit(gate.wait)
         try:

@@ -11,8 +11,8 @@ import pytest
 
 from ictara.algorithms import InputError
 from ictara.pipeline import Settings
-from ictara.sinks import NotifySettings, PageSettings, RecentEeg
-from ictara.sinks.notify import Alarm, Notifier, bed_link, page_link, read_lists, service
+from ictara.sinks import NotifySettings, PageSettings, RecentEeg, page_link
+from ictara.sinks.notify import Alarm, Notifier, bed_link, read_lists, service
 from ictara.sinks.notify.picture import picture_of
 from ictara.stream import Chunk
 from support import eeg

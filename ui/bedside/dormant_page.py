@@ -94,7 +94,7 @@ class DormantPage(Page):
     def _recent_eeg(self) -> RecentEeg | None:
         """Only ever the present admission's."""
         if self._layout and not (self._recent and self._recent[0] is self._bed.admission):
-            self._recent = self._bed.admission, RecentEeg(self._layout)
+            self._recent = self._bed.admission, RecentEeg(self._layout, keeps_minute=not self._bed.records)
         return self._recent and self._recent[1]
 
     async def _wake(self) -> None:

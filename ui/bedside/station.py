@@ -13,11 +13,11 @@ from aiohttp import web
 
 from ...algorithms import Floats, InputError
 from ...events import Finding, Ledger, Untrusted
-from ...sinks import PageSettings
+from ...sinks import FIRST_PAGE_PORT, PageSettings
 from ...stream import Components
 from ..figures import ROWS, USUAL_ROWS, Course, electrode_head, scalp_map, trend_figure, waveform
 from ..report import REPORT_POLICY, Record, report_parts
-from ..server import FIRST_PORT, STATIC, WebServer, browser_zone, query_number, read_body, static_file, static_routes
+from ..server import STATIC, WebServer, browser_zone, query_number, read_body, static_file, static_routes
 from ..viewers import Viewers
 from .chart import Chart
 from .sources import source_finder
@@ -36,7 +36,7 @@ class Station(ABC):
 
     _highpass_hz: float
 
-    def _set_up(self, settings: PageSettings, *more: web.RouteDef, first_port: int = FIRST_PORT) -> None:
+    def _set_up(self, settings: PageSettings, *more: web.RouteDef, first_port: int = FIRST_PAGE_PORT) -> None:
         self._viewers = Viewers(self._greeting)
         pictures = ("status", "eeg", "trends", "electrodes", "components", "spikes", "untrusted", "steps", "source")
         routes = [

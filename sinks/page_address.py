@@ -1,0 +1,13 @@
+"""A page's address, for its server, for messages and for the ward."""
+
+import socket
+
+from .settings import PageSettings
+
+FIRST_PAGE_PORT = 8750
+
+
+def page_link(page: PageSettings, port: int) -> str:
+    """As another machine would ask for it. It never holds the token."""
+    host = page.names[0] if page.names else socket.gethostname() if page.host in ("", "0.0.0.0", "::") else page.host
+    return f"{'https' if page.cert_file else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"
