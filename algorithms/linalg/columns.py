@@ -1,16 +1,12 @@
 """Ranks in many columns at once, by a sorting network: whole rows are compared, with no branch."""
 
 import functools
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from ..arrays import Floats, Integers
 from ..jit import step
+from .extremes import higher, lower
 from .lanes import SINGLES, load, store
 
 COLUMNS = 128
@@ -32,23 +28,6 @@ def comparisons(count: int, *ranks: int) -> Integers:
     return np.array(kept[::-1], np.uint32).reshape(-1, 2)
 
 
-def _type_in_order(_: Any, one: Any, other: Any) -> Any:
-    """Lane by lane, the lower and the higher."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # Of a comparison and a choice the compiler would make a masked store, which takes four times as long.
-        kind = ir.FunctionType(values[0].type, [values[0].type] * 2)
-        extremes = [f"llvm.{name}num.v{SINGLES}f32" for name in ("min", "max")]
-        functions = [cgutils.get_or_insert_function(builder.module, kind, name) for name in extremes]
-        chosen = [builder.call(function, values, fastmath=("nnan", "nsz")) for function in functions]
-        return context.make_tuple(builder, signature.return_type, chosen)
-
-    return types.UniTuple(one, 2)(one, other), build
-
-
-_in_order: Any = intrinsic(_type_in_order)
-
-
 @step
 def rank_columns(values: Floats, pairs: Integers) -> None:
     """In place. The ranks that `comparisons` was asked for then have the rows that `np.sort(values, axis=0)` has.
@@ -58,6 +37,6 @@ def rank_columns(values: Floats, pairs: Integers) -> None:
     for at in range(len(pairs)):
         low, high = pairs[at, 0], pairs[at, 1]
         for column in range(0, COLUMNS, SINGLES):
-            lower, higher = _in_order(load(values, low, column), load(values, high, column))
-            store(values, low, column, lower)
-            store(values, high, column, higher)
+            one, other = load(values, low, column), load(values, high, column)
+            store(values, low, column, lower(one, other))
+            store(values, high, column, higher(one, other))

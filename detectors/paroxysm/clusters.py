@@ -57,9 +57,9 @@ def clusters_of(sources: Floats, rate_hz: float) -> Integers:
     return clusters
 
 
-def votes_of(mixing: Floats, clusters: Integers) -> Floats:
-    """Sources × sources. Each member of a source's cluster votes with the power that it puts on the scalp."""
-    return (clusters[:, None] == clusters) * np.vecdot(mixing.T, mixing.T)
+def is_voted(margins: Floats, power: Floats, clusters: Integers) -> Flags:
+    """Whether each source's cluster is above 0 on the whole. A member votes with the `power` it puts on the scalp."""
+    return (np.bincount(clusters, margins * power) > 0).take(clusters)
 
 
 def _share_below(parts: Floats, bins: int) -> Floats:
@@ -76,13 +76,14 @@ class ClusterJudge:
 
     def artefacts(self, sources: Floats, mixing: Floats, clusters: Integers) -> Flags:
         spectra, bins_per_hz = np.asarray(fft.rfft(sources)), sources.shape[1] / self._rate_hz
-        parts, votes = np.ascontiguousarray(spectra).view(spectra.real.dtype), votes_of(mixing, clusters)
-        found = votes.dot(1 - _MUSCLE_SHARE - _share_below(parts, round(_MUSCLE_FROM_HZ * bins_per_hz))) > 0
+        parts, power = np.ascontiguousarray(spectra).view(sources.dtype), np.square(mixing).sum(axis=0)
+        slow = _share_below(parts, round(_MUSCLE_FROM_HZ * bins_per_hz))
+        found = is_voted(1 - _MUSCLE_SHARE - slow, power, clusters)
         ocular = self._eyes.likeness(mixing) > _EYE_LIKENESS
         if ocular.any():
             # On so short an epoch one blink splits into several components, which are slow only when summed.
             maps = mixing[:, ocular]
             summed = maps[np.vecdot(maps, maps).argmax()].dot(parts[ocular])
             if _share_below(summed, round(_EYE_UP_TO_HZ * bins_per_hz)) > _SLOW_SHARE:
-                found |= votes.dot(ocular - 0.5) > 0
+                found |= is_voted(ocular - 0.5, power, clusters)
         return found

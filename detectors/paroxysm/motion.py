@@ -8,7 +8,7 @@ from scipy import fft
 from ...algorithms import Flags, Floats, Integers, kernel, step
 from ...algorithms.linalg import repetition
 from ..scalp import Scalp
-from .clusters import votes_of
+from .clusters import is_voted
 
 _SLOW_UP_TO_HZ, _SLOW_SHARE = 2.0, 0.5
 # Cortex shows at a neighbouring electrode by at least this share, and never alike at all of them.
@@ -76,11 +76,11 @@ class MotionJudge:
         if len(mixing) >= _FEWEST_FOR_FIELD:
             maps = np.array(mixing.T, float, order="C")
             _mark_electrodes(maps, self._scalp.neighbours, self._scalp.is_referential, electrode)
-        votes = votes_of(mixing, clusters)
-        found = (votes.dot(slow - _SLOW_SHARE) > 0) | (votes.dot(electrode - 0.5) > 0)
+        voters = np.square(mixing).sum(axis=0), clusters
+        found = is_voted(slow - _SLOW_SHARE, *voters) | is_voted(electrode - 0.5, *voters)
         if found.any():
             lags = round(_LAG_RATE_HZ * epoch_s)
-            products = np.asarray(fft.irfft(power, 2 * lags))[:, :lags] / np.arange(lags, 0, -1, np.float32)
+            products = np.asarray(fft.irfft(power, 2 * lags))[:, :lags] / np.arange(lags, 0, -1, dtype=np.float32)
             for height, within_s in _REPEATS:
-                found &= votes.dot(repetition(products[:, : round(within_s * _LAG_RATE_HZ) + 1]) - height) <= 0
+                found &= ~is_voted(repetition(products[:, : round(within_s * _LAG_RATE_HZ) + 1]) - height, *voters)
         return found

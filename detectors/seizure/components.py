@@ -9,7 +9,20 @@ import numpy as np
 
 from ...algorithms import Flags, Floats, Integers, aligned_empty, kernel, step
 from ...algorithms.deflation import Window
-from ...algorithms.linalg import comparisons, eigen, inverse_root, logarithms, rank_columns, ranked
+from ...algorithms.linalg import (
+    SINGLES,
+    comparisons,
+    eigen,
+    inverse_root,
+    lane_sum,
+    load,
+    logarithms,
+    padded,
+    rank_columns,
+    ranked,
+    store,
+    zero_lanes,
+)
 from ...algorithms.separation import ComponentFollower
 from .history import BAND, WINDOW_RATE_HZ, History
 from .ridges import BANDS
@@ -41,9 +54,8 @@ def _gather(parts: Floats, epochs: Integers, rows: Integers, band: int, flat: Fl
         for row in range(rows.size):
             given, taken = parts[epochs[at], rows[row]], flat[row, at * places.size :]
             for index in range(places.size):
-                taken[index] = given[places[index]] * gains[index]
-            for index in range(places.size):
-                total += taken[index] * taken[index]
+                taken[index] = part = given[places[index]] * gains[index]
+                total += part * part
         power[at] = ordered[at] = total
     most = 1.5 * ranked(ordered, epochs.size // 2)
     for at in range(epochs.size):
@@ -58,14 +70,18 @@ def _gather(parts: Floats, epochs: Integers, rows: Integers, band: int, flat: Fl
 @kernel
 def _measure_covariances(parts: Floats, epochs: Integers, rows: Integers, covariances: Floats) -> None:
     for band in range(len(covariances)):
-        flat = np.empty((rows.size, epochs.size * (_EDGES[band + 1] - _EDGES[band])), np.float32)
+        flat = np.empty((rows.size, padded(epochs.size * (_EDGES[band + 1] - _EDGES[band]), 2 * SINGLES)), np.float32)
+        for row in range(rows.size):
+            for back in (SINGLES, 2 * SINGLES):
+                store(flat, row, flat.shape[1] - back, zero_lanes(flat))
         _gather(parts, epochs, rows, band, flat)
         for row in range(rows.size):
             for other in range(row + 1):
-                total = np.float32(0)
-                for index in range(flat.shape[1]):
-                    total += flat[row, index] * flat[other, index]
-                covariances[band, row, other] = covariances[band, other, row] = total / epochs.size
+                even = odd = zero_lanes(flat)
+                for at in range(0, flat.shape[1], 2 * SINGLES):
+                    even += load(flat, row, at) * load(flat, other, at)
+                    odd += load(flat, row, at + SINGLES) * load(flat, other, at + SINGLES)
+                covariances[band, row, other] = covariances[band, other, row] = lane_sum(even + odd) / epochs.size
 
 
 def _covariances(parts: Floats, epochs: Integers, rows: Integers) -> Floats:

@@ -124,7 +124,10 @@ def _shared_rises(history: Floats, readable: Flags) -> tuple[float, float]:
                 rises[count] += history[_RISES, at, band, row] / steps
             count += readable[row]
         rise = quantile(rises[:count], count // 4 / max(count - 1, 1) if band == MUSCLE else 0.5)
-        spread, muscle = (spread, rise) if band == MUSCLE else (spread + rise / (MUSCLE - THETA), muscle)
+        if band == MUSCLE:
+            muscle = rise
+        else:
+            spread += rise / (MUSCLE - THETA)
     return spread, muscle
 
 

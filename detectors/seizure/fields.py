@@ -66,10 +66,10 @@ def _map(
             for row in range(bins.size):
                 bins[row] = complex(parts[epoch, row, at], parts[epoch, row, ROW + at]) if readable[row] else 0j
             if source < bins.size:
-                course = bins[source]
+                course = complex(bins[source])
             else:
                 for index in range(rows.size):
-                    course += filters[source - bins.size, index] * bins[rows[index]]
+                    course += complex(filters[source - bins.size, index] * bins[rows[index]])
             course_power += _square(course)
             _add_epoch(bins, course, age, order.size, maps[rhythm], totals[rhythm])
         scale = 1 / math.sqrt(course_power * order.size + 1e-20)

@@ -55,7 +55,7 @@ def _refer(
     epoch: Floats, readable: Flags, count: int, pairs: Integers, taper: Floats, found: Floats, tapered: Floats
 ) -> None:
     """Take the median of the `count` readable rows from all, unless that is 0. `pairs` rank their middle."""
-    others, reference = np.empty((count, COLUMNS), np.float32), np.empty(taper.size + COLUMNS, np.float32)
+    others, reference = np.empty((count, COLUMNS), np.float32), np.empty(taper.size, np.float32)
     for first in range(0, taper.size, COLUMNS):
         size, filled, middle = min(COLUMNS, taper.size - first), 0, reference[first:]
         for row in range(len(epoch)):
@@ -66,9 +66,8 @@ def _refer(
                 filled += 1
         rank_columns(others, pairs)
         for t in range(size):
-            middle[t] = (
-                np.float32(0.5) * (others[count // 2, t] + others[(count - 1) // 2, t]) if count else np.float32(0)
-            )
+            both = others[count // 2, t] + others[(count - 1) // 2, t] if count else np.float32(0)
+            middle[t] = np.float32(0.5) * both
     for row in range(len(epoch)):
         is_readable = readable[row]
         for t in range(taper.size):

@@ -104,7 +104,7 @@ def _follow(paths: Floats, peaks: Floats, scores: Floats) -> float:
             for at in range(_MEMORY):
                 total += peaks[_GLIDES[slope, at, end]]
             steady, gliding = (steady, max(gliding, total)) if slope else (max(steady, total), gliding)
-    return (gliding - steady) / _MEMORY
+    return float(gliding - steady) / _MEMORY
 
 
 class Rhythms:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ...algorithms import Floats, Integers, aligned_empty, kernel, step
-from ...algorithms.linalg import logarithms
+from ...algorithms.linalg import SINGLES, higher, load, logarithms, lower, store, zero_lanes
 from .history import EPOCHS, History
 from .levels import BINS
 from .spectrograms import QUICK, ROW, SCALE_HZ, SLOW, WIDTH, as_rows, channel_power, mixed_power
@@ -19,12 +19,12 @@ BANDS = np.array([[SLOW, 4, 25], [QUICK, 6, 15], [QUICK, 15, 51]])
 FLANK_FROM, _LOWEST_FLANK = (3, 4), (1, 3)
 PEAK_EPOCHS, EXCESS_EPOCHS = 6, 3
 # Without this, the EEG's falling spectrum would hide a slow peak.
-_TILT = as_rows(1.5 * np.log(SCALE_HZ + 0.75))
-_PAD, _LOWEST_BIN = 8, 3
+_TILT = as_rows(1.5 * np.log(SCALE_HZ + 0.75))[None]
+_PAD, _LOWEST_BIN = SINGLES, 3
 _MEMORY, _LOUDNESS, _HIGHEST_PEAK, _SIXTH = (np.float32(each) for each in (0.8, 0.15, 3, 1 / 6))
 _STEP_COSTS = tuple(np.float32(each) for each in (1.3, 0.5, 0.0, 0.5, 1.3))
 _BARRED = -1e6
-_BARS = as_rows(np.zeros(SCALE_HZ.shape), _BARRED)  # No ridge crosses the spare places between the scales.
+_BARS = as_rows(np.zeros(SCALE_HZ.shape), _BARRED)[None]  # No ridge crosses the spare places between the scales.
 
 
 @step
@@ -35,75 +35,86 @@ def flanks(levels: Floats, scale: int, at: int) -> tuple[float, float]:
     for apart in range(3):
         below = first + max(at - FLANK_FROM[scale] - apart, lowest)
         above = first + min(at + FLANK_FROM[scale] + apart, BINS - 1)
-        slower, faster = slower + levels[below] + _TILT[below], faster + levels[above] + _TILT[above]
-    return levels[own] + _TILT[own] - slower / 3, levels[own] + _TILT[own] - faster / 3
+        slower, faster = slower + levels[below] + _TILT[0, below], faster + levels[above] + _TILT[0, above]
+    return levels[own] + _TILT[0, own] - slower / 3, levels[own] + _TILT[0, own] - faster / 3
 
 
 @step
-def _score(levels: Floats, scale: int, padded: Floats, scores: Floats) -> None:
+def _tilt(levels: Floats, epoch: int, scale: int, tilted: Floats, row: int) -> None:
+    """One scale's tilted levels, with those at its ends carried on for `_PAD` places."""
+    for at in range(0, WIDTH, SINGLES):
+        place = scale * WIDTH + at
+        store(tilted, row, _PAD + at, load(levels, epoch, place) + load(_TILT, 0, place))
+    slowest, fastest = tilted[row, _PAD + _LOWEST_FLANK[scale]], tilted[row, _PAD + BINS - 1]
+    for at in (0, _PAD + _LOWEST_FLANK[scale] - SINGLES):
+        store(tilted, row, at, slowest + zero_lanes(tilted))
+    for at in (_PAD + BINS, WIDTH + _PAD):
+        store(tilted, row, at, fastest + zero_lanes(tilted))
+
+
+@step
+def _score(tilted: Floats, row: int, scale: int, scores: Floats, epoch: int) -> None:
     """For every bin of one scale: the mean of its `flanks`, and a little for being loud."""
-    first, lowest, near = scale * WIDTH, _LOWEST_FLANK[scale], FLANK_FROM[scale]
-    own, tilt, bars, found = levels[first:], _TILT[first:], _BARS[first:], scores[first:]
-    for index in range(WIDTH):
-        padded[_PAD + index] = own[index] + tilt[index]
-    slowest, fastest = padded[_PAD + lowest], padded[_PAD + BINS - 1]
-    for index in range(_PAD + lowest):
-        padded[index] = slowest
-    for index in range(_PAD + BINS, WIDTH + 2 * _PAD):
-        padded[index] = fastest
-    below, above = padded[_PAD - near - 2 :], padded[_PAD + near :]
-    for index in range(WIDTH):
-        around = below[index] + below[index + 1] + below[index + 2] + above[index] + above[index + 1] + above[index + 2]
-        peak = padded[_PAD + index] - _SIXTH * around
-        found[index] = min(peak, _HIGHEST_PEAK) + _LOUDNESS * padded[_PAD + index] + bars[index]
+    for at in range(0, WIDTH, SINGLES):
+        own, around, place = load(tilted, row, _PAD + at), zero_lanes(tilted), scale * WIDTH + at
+        for more in range(3):
+            apart = FLANK_FROM[scale] + more
+            around += load(tilted, row, _PAD + at - apart) + load(tilted, row, _PAD + at + apart)
+        peak = lower(own - _SIXTH * around, _HIGHEST_PEAK + zero_lanes(tilted))
+        store(scores, epoch, place, peak + _LOUDNESS * own + load(_BARS, 0, place))
 
 
 @kernel
 def _score_epochs(power: Floats, epochs: Integers, levels: Floats, scores: Floats) -> None:
-    padded = np.empty(WIDTH + 2 * _PAD, np.float32)
+    tilted = np.empty((2 * epochs.size, WIDTH + 2 * _PAD), np.float32)
     for source in range(len(power)):
         for at in range(epochs.size):
             logarithms(power[source, epochs[at]], levels[source, epochs[at]])
-            for scale in range(2):
-                _score(levels[source, epochs[at]], scale, padded, scores[source, epochs[at]])
+        for row in range(len(tilted)):
+            _tilt(levels[source], epochs[row // 2], row % 2, tilted, row)
+        for row in range(len(tilted)):
+            _score(tilted, row, row % 2, scores[source], epochs[row // 2])
 
 
 @step
 def _accumulate(scores: Floats, order: Integers, totals: Floats) -> None:
-    """Viterbi's search, which forgets, from the oldest epoch on. `totals` has two spare places at each end of a row."""
+    """Viterbi's search, which forgets, from the oldest epoch on. The rows of `totals` begin `_PAD` places in."""
     for age in range(order.size - 1, -1, -1):
-        own, earlier, now = scores[order[age]], totals[age + 1], totals[age]
-        for index in range(ROW):
-            near = max(earlier[index + 1], earlier[index + 3]) - _STEP_COSTS[1]
-            far = max(earlier[index], earlier[index + 4]) - _STEP_COSTS[0]
-            now[index + 2] = _MEMORY * max(earlier[index + 2], max(near, far)) + own[index]
+        epoch, earlier = order[age], age + 1
+        for at in range(_PAD, _PAD + ROW, SINGLES):
+            near = -_STEP_COSTS[1] + higher(load(totals, earlier, at - 1), load(totals, earlier, at + 1))
+            far = -_STEP_COSTS[0] + higher(load(totals, earlier, at - 2), load(totals, earlier, at + 2))
+            best = higher(load(totals, earlier, at), higher(near, far))
+            store(totals, age, at, _MEMORY * best + load(scores, epoch, at - _PAD))
 
 
 @step
 def _trace_back(totals: Floats, paths: Integers) -> None:
     """The bands take turns, so that none waits for its own last step."""
     for band in range(len(BANDS)):
-        first, end = BANDS[band, 0] * WIDTH + 2, BANDS[band, 1]
+        best, end = np.float32(-math.inf), BANDS[band, 1]
         for index in range(BANDS[band, 1], BANDS[band, 2]):
-            end = index if totals[0, first + index] > totals[0, first + end] else end
+            total = totals[0, _PAD + BANDS[band, 0] * WIDTH + index]
+            end, best = index if total > best else end, max(best, total)
         paths[band, 0] = end
     for age in range(1, paths.shape[1]):
         for band in range(len(BANDS)):
             later, best, chosen = paths[band, age - 1], np.float32(-math.inf), 2
-            around = totals[age, BANDS[band, 0] * WIDTH + later :]
+            first = np.uint32(_PAD + BANDS[band, 0] * WIDTH + later - 2)  # Unsigned, it needs no test for wrapping.
             for shift in range(5):
-                total = around[shift] - _STEP_COSTS[shift] if later + shift - 2 >= _LOWEST_BIN else best
+                total = totals[age, first + shift] - _STEP_COSTS[shift] if later + shift - 2 >= _LOWEST_BIN else best
                 chosen, best = shift if total > best else chosen, max(best, total)
             paths[band, age] = min(later + chosen - 2, BINS - 1)
 
 
 @kernel
 def _search(scores: Floats, order: Integers, paths: Integers) -> None:
-    totals = np.empty((order.size + 1, ROW + 4), np.float32)
+    totals = np.empty((order.size + 1, ROW + 2 * _PAD), np.float32)
     for age in range(len(totals)):
-        totals[age, 0] = totals[age, 1] = totals[age, ROW + 2] = totals[age, ROW + 3] = _BARRED
-    for index in range(ROW):
-        totals[order.size, index + 2] = _BARS[index]
+        for at in (0, _PAD + ROW):
+            store(totals, age, at, _BARRED + zero_lanes(totals))
+    for at in range(0, ROW, SINGLES):
+        store(totals, order.size, _PAD + at, load(_BARS, 0, at))
     for source in range(len(paths)):
         _accumulate(scores[source], order, totals)
         _trace_back(totals, paths[source])

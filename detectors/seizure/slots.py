@@ -26,7 +26,7 @@ def _merits(levels: Floats, order: Integers, high: Floats, scale: int, path: Int
         peak += 0.5 * (slower + faster) / min(PEAK_EPOCHS, order.size)
         if age < EXCESS_EPOCHS:
             excess += (own[at] - high[at]) / min(EXCESS_EPOCHS, order.size)
-    return peak, 0.5 * peak + excess
+    return peak, 0.5 * peak + float(excess)
 
 
 @kernel

@@ -35,7 +35,7 @@ def parts_of(quick: np.ndarray, slow: np.ndarray) -> Floats:
     """Channels × parts, from the channels' complex bins at each scale."""
     parts = np.zeros((len(quick), 2 * ROW), np.float32)
     for first, bins in ((QUICK * WIDTH, quick[:, :BINS]), (SLOW * WIDTH, slow[:, :BINS])):
-        parts[:, first : first + BINS], parts[:, ROW + first : ROW + first + BINS] = bins.real, bins.imag
+        parts[:, first : first + BINS], parts[:, ROW + first : ROW + first + BINS] = np.real(bins), np.imag(bins)
     return parts
 
 

@@ -41,7 +41,7 @@ def _best_beat(padded: Floats, size: int) -> float:
         totals = (first, second, third, fourth)
         for more in range(4):
             best = max(best, totals[more] / _overlap(size, lag + more))
-    return best / (_product(padded, padded) + 1e-12)
+    return float(best) / (_product(padded, padded) + 1e-12)
 
 
 @step
@@ -79,7 +79,7 @@ def _describe_sizes(band: Floats, wide: Floats, found: Floats) -> None:
 
 @kernel
 def describe_waveforms(courses: Floats, sources: Integers, hz: Floats, values: Floats) -> None:
-    """Fill a row of `values` for each rhythm, which has that source and, at first, that frequency.
+    """Fill a row of `values` for each rhythm, which has that source and that ridge in hertz.
 
     `courses` are each source's windows, as in a `History`. Those that are used are scaled to a mean power of 1.
     """
