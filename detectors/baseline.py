@@ -63,6 +63,14 @@ class Baseline:
         self._shape, self._levels = shape, np.array(levels, float)
         self._kept: deque[Floats] = deque(maxlen=EPOCHS)
         self.restart([])
+        self.load()
+
+    @classmethod
+    def load(cls) -> None:
+        """Load the kernels, since no epoch is let in while a recording begins with a seizure."""
+        values, rings, counts = np.empty(0), np.empty((0, 0)), np.empty(0, int)
+        _add(values, rings, rings, counts)
+        _interpolate(rings, counts, values, rings)
 
     def __len__(self) -> int:
         return len(self._kept)

@@ -111,6 +111,14 @@ class ComponentFinder:
         self.rows, self._admitted, self._whole = np.empty(0, np.intp), 0, b""
         self._space = aligned_empty(MOST_FILTERS * _BASELINE_EPOCHS, ROW, np.float32)
         self.restart([])
+        self.load()
+
+    @classmethod
+    def load(cls) -> None:
+        """Load the kernels that are first needed once there is a baseline."""
+        parts, first = np.ones((1, 1, 2 * ROW), np.float32), np.arange(1)
+        _covariances(parts, first, first)
+        _rank_levels(parts[:0], comparisons(1), (0, 0), 0, parts)
 
     def restart(self, epochs: Sequence[tuple[Floats, Flags]]) -> None:
         self._kept.clear()
