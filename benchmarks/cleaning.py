@@ -1,8 +1,12 @@
-"""Time the cleaner on live chunks of 1/32 s, against real time and against meegkit's ASR.
+"""Time the cleaner on live chunks of 1/32 s, against real time, and against meegkit's ASR on chunks of any size.
 
-Usage: python benchmarks/cleaning.py
+Usage: python benchmarks/cleaning.py [--quick]
+
+`--quick` leaves out the chunks under 0.5 s, on which ASR takes a minute.
 """
 
+import argparse
+from copy import deepcopy
 from functools import partial
 
 import numpy as np
@@ -16,6 +20,9 @@ from ictara.stream.cleaning import Cleaner
 LEAD_S = 20  # not timed: the cleaner fills its window, and ASR calibrates
 TIMED_S = 10
 LAPS = 3
+LIVE_CHUNKS_S = (1 / 32, 1 / 8, 1 / 2)
+# ASR decides once a chunk, so it is faster on longer ones, and cleans more coarsely.
+LONG_CHUNKS_S = (1, 2, 5, 10)
 
 
 def laps(data: np.ndarray, rate_hz: int, chunk_s: float) -> list[list[Chunk]]:
@@ -32,25 +39,32 @@ def cleaner_speed(labels: list[str], data: np.ndarray, rate_hz: int, chunk_s: fl
     return TIMED_S / float(np.median(times_s))
 
 
-def asr_speed(data: np.ndarray, rate_hz: int, chunk_s: float) -> float:
-    model = ASR(sfreq=rate_hz, cutoff=20)
-    model.fit(data[:, : LEAD_S * rate_hz].astype(float))
+def asr_speed(calibrated: ASR, data: np.ndarray, rate_hz: int, chunk_s: float) -> float:
+    model = deepcopy(calibrated)
     arrays = [[chunk.data.astype(float) for chunk in lap] for lap in laps(data, rate_hz, chunk_s)]
     return TIMED_S / float(np.median([cpu_s(partial(list, map(model.transform, lap))) for lap in arrays]))
 
 
+def compare(labels: list[str], data: np.ndarray, chunks_s: tuple[float, ...]) -> None:
+    model = ASR(sfreq=256, cutoff=20)
+    model.fit(data[:, : LEAD_S * 256].astype(float))
+    best_s = max(LONG_CHUNKS_S, key=partial(asr_speed, model, data, 256))
+    for chunk_s in (*chunks_s, best_s):
+        ours, theirs = cleaner_speed(labels, data, 256, chunk_s), asr_speed(model, data, 256, chunk_s)
+        size = f"{chunk_s:g} s" + ", ASR's best" * (chunk_s == best_s)
+        print(f"{len(data):3} channels, chunks of {size}: {ours:6.1f} × real time, {ours / theirs:.2f} × ASR")
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    chunks_s = LIVE_CHUNKS_S[-1:] if parser.parse_args().quick else LIVE_CHUNKS_S
     duration_s = LEAD_S + LAPS * TIMED_S
     for channels, rate_hz, delay in ((19, 256, "normal"), (19, 256, "low"), (256, 1024, "normal")):
         speed = cleaner_speed(*simulated(channels, rate_hz, duration_s), rate_hz, 1 / 32, delay)
         print(f"{channels:3} channels, {rate_hz:4} Hz, {delay:6} delay: {speed:6.1f} × real time")
     for channels in (32, 64):
-        labels, data = simulated(channels, 256, duration_s)
-        for chunk_s in (1 / 32, 1 / 8, 1 / 2):
-            ours, theirs = cleaner_speed(labels, data, 256, chunk_s), asr_speed(data, 256, chunk_s)
-            print(
-                f"{channels:3} channels, chunks of {chunk_s:.3f} s: {ours:6.1f} × real time, {ours / theirs:4.1f} × ASR"
-            )
+        compare(*simulated(channels, 256, duration_s), chunks_s)
 
 
 if __name__ == "__main__":

@@ -1,34 +1,63 @@
-"""Time P-SAUD beside scikit-learn's FastICA, cold and warm, and its sweep beside the memory's speed.
+"""Time P-SAUD beside scikit-learn's FastICA and Picard, cold and warm, and beside the memory's speed.
 
 Usage: python benchmarks/deflation.py ../shared/data [--plot docs/images/deflation.png]
 """
 
 import argparse
-import re
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numba
 import numpy as np
 from peers import cpu_s, simulated
+from picard import picard
 from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
-from ictara.algorithms import kernel, separate
-from ictara.algorithms.deflation import Window, sweeps as _sweeps
-from ictara.algorithms.deflation.methods import ALPHA
-from ictara.algorithms.jit import OPTIONS, aligned_empty
+from ictara.algorithms import separate
+from ictara.algorithms.deflation import Window
 from ictara.algorithms.linalg import whiten
 from ictara.algorithms.separation import SLIDING_LAG_S, ComponentFollower, SlidingWindow
 
 RATE_HZ, SAMPLES, COMPONENTS = 256, 8192, 8
 LAG = round(SLIDING_LAG_S * RATE_HZ)
 HOPS = 16
+# Of the 32 channels, which have an average reference. The peers are told, and spared a direction of mere rounding.
+RANK = 31
 SNRS_DB = (-15, -10, -5)
+FIRSTS = (0, 1024, 2048)
 CHANNELS = (8, 16, 32, 64, 128, 256)
+# A setting is as accurate as FastICA's defaults if its mean correlation is no more than this below theirs.
+SLACK = 0.01
+
+
+def fastica(window: np.ndarray, seed: int, **options: Any) -> np.ndarray:
+    return FastICA(random_state=seed, **{"n_components": RANK} | options).fit_transform(window.T).T
+
+
+def picard_o(window: np.ndarray, seed: int, **options: Any) -> np.ndarray:
+    return picard(window, n_components=RANK, random_state=seed, **options)[2]
+
+
+DEFAULTS = "FastICA, svd, parallel"
+PEERS: dict[str, dict[str, Callable[[np.ndarray, int], np.ndarray]]] = {
+    "FastICA's solvers and algorithms": {
+        f"FastICA, {solver}, {algorithm}": partial(fastica, whiten_solver=solver, algorithm=algorithm)
+        for solver in ("svd", "eigh")
+        for algorithm in ("parallel", "deflation")
+    },
+    "FastICA stopped early": {
+        "FastICA, svd, tol 0.01": partial(fastica, tol=0.01),
+        "FastICA, eigh, tol 0.01, exp": partial(fastica, whiten_solver="eigh", tol=0.01, fun="exp"),
+        "FastICA, eigh, tol 0.01, deflation": partial(fastica, whiten_solver="eigh", tol=0.01, algorithm="deflation"),
+        "FastICA, eigh, tol 0.01, 24 components": partial(fastica, whiten_solver="eigh", tol=0.01, n_components=24),
+    },
+    "Picard": {f"Picard-O, tol {tol}": partial(picard_o, tol=tol) for tol in (0.01, 0.03)},
+}
 
 
 def rennes(folder: Path, snr_db: float) -> tuple[np.ndarray, np.ndarray]:
@@ -44,18 +73,32 @@ def likeness(sources: np.ndarray, truth: np.ndarray) -> float:
 
 
 def cold(folder: Path) -> None:
+    """Each stretch is fitted by all in turn, so that a change in the machine's speed meets all alike."""
+    peers = {name: peer for group in PEERS.values() for name, peer in group.items()}
+    trials: dict[str, list[tuple[float, float]]] = {name: [] for name in ("P-SAUD", *peers)}
     for snr_db in SNRS_DB:
         data, source = rennes(folder, snr_db)
-        rows = []
-        for first in (0, 1024, 2048):
+        for first in FIRSTS:
             window, truth = data[:, first : first + SAMPLES].copy(), source[first : first + SAMPLES]
-            ours, peer = partial(separate, window, "psaud", COMPONENTS), FastICA(random_state=first)
-            times_s = cpu_s(ours, 10), cpu_s(partial(peer.fit, window.T))
-            rows.append((*times_s, likeness(ours().sources, truth), likeness(peer.transform(window.T).T, truth)))
-        ours_s, peer_s, our_likeness, peer_likeness = np.mean(rows, axis=0)
+            ours = partial(separate, window, "psaud", COMPONENTS)
+            trials["P-SAUD"].append((cpu_s(ours, 10), likeness(ours().sources, truth)))
+            for name, peer in peers.items():
+                fit, found = partial(peer, window.astype(np.float32), first), []
+                time_s = cpu_s(lambda fit=fit, found=found: found.append(fit()), 2)
+                trials[name].append((time_s, likeness(found[0], truth)))
+    means = {name: np.mean(rows, axis=0) for name, rows in trials.items()}
+    print("cold: ms, times P-SAUD's, and the correlation at", *SNRS_DB, "dB and on the whole")
+    for name, (time_s, score) in means.items():
+        scores = np.reshape(trials[name], (len(SNRS_DB), -1, 2))[:, :, 1].mean(axis=1)
         print(
-            f"cold, {snr_db:3} dB: {1000 * ours_s:.1f} ms, {peer_s / ours_s:.0f} × FastICA; "
-            f"correlation {our_likeness:.3f} against {peer_likeness:.3f}"
+            f"  {name:40}{1000 * time_s:7.1f}{time_s / means['P-SAUD'][0]:5.0f} ",
+            *map("{:.3f}".format, (*scores, score)),
+        )
+    for title, group in PEERS.items():
+        accurate = [name for name in group if means[name][1] >= means[DEFAULTS][1] - SLACK]
+        print(
+            f"the fastest that is as accurate, of {title}:",
+            min(accurate, key=lambda name: means[name][0], default="none"),
         )
 
 
@@ -85,7 +128,7 @@ def warm(folder: Path, snr_db: int) -> None:
 
     def peer(window: np.ndarray, found: list[np.ndarray]) -> None:
         nonlocal unmixing
-        white, whitening = whiten(window)
+        white, whitening = whiten(window, RANK)  # in float32, as the window is
         start = None if unmixing is None else unmixing @ whitening.dewhitener
         model = FastICA(whiten=False, w_init=start, random_state=0)
         found.append(model.fit_transform(white.T).T)
@@ -96,7 +139,7 @@ def warm(folder: Path, snr_db: int) -> None:
     for stop in range(HOPS * RATE_HZ, data.shape[1] + 1, RATE_HZ):
         span, found = slice(stop - HOPS * RATE_HZ, stop), []
         window = data[:, span].copy()
-        steps = ((hop, window[:, -RATE_HZ:]), (fresh, window), (peer, window))
+        steps = ((hop, window[:, -RATE_HZ:]), (fresh, window), (peer, window.astype(np.float32)))
         times_s = [cpu_s(partial(step, samples, found)) for step, samples in steps]
         rows.append((*times_s, *(likeness(sources, source[span]) for sources in found)))
     warm_s, cold_s, peer_s, *scores = np.mean(rows[1:], axis=0)
@@ -107,60 +150,41 @@ def warm(folder: Path, snr_db: int) -> None:
     )
 
 
-@kernel
-def _move_pairs(white: np.ndarray, count: int) -> float:
-    """The memory traffic of a sweep with next to no arithmetic: each pair is read, then read and written."""
-    total = np.float32(0)
-    for p in range(count):
-        for k in range(p + 1, len(white)):
-            y, z = white[p], white[k]
-            for t in range(y.size):
-                total += y[t] * z[t]
-            for t in range(y.size):
-                y[t], z[t] = z[t], y[t]
-    return total
+def seconds_a_byte(working_set: int) -> float:
+    """To read or write one, in a copy within that many bytes."""
+    source, target = np.ones((2, working_set // 2), np.uint8)
+    return cpu_s(partial(np.copyto, target, source), 30) / working_set
 
 
 def scaling() -> np.ndarray:
-    """Rows of channels, and milliseconds for a cold fit, for one sweep and for that sweep's traffic alone."""
+    """Rows of channels, and milliseconds for a cold fit and for two limits that memory traffic sets it.
+
+    Any separation reads the float64 samples twice, for its filters and for its sources, and writes the sources.
+    P-SAUD also reads them to write white float32 rows, and reads and writes both rows of each pair at least once.
+    """
     rows, everything = [], simulated(max(CHANNELS), RATE_HZ, SAMPLES / RATE_HZ)[1].astype(float)
     for channels in CHANNELS:
-        data = everything[:channels]
-        start = whiten(data)[0]
-        white, lagged, sweeps_s = aligned_empty(*start.shape, np.float32), Window.of(start, LAG).lagged, []
-        for _ in range(5):
-            white[:] = start
-            matrices = np.zeros(len(white), np.float32), lagged.copy(), np.eye(len(white))
-            plan = COMPONENTS, np.full(1, ALPHA), np.empty((0, 0))
-            sweeps_s.append(cpu_s(partial(_sweeps.sweep_pairs, white, *matrices, *plan)))
-        fit_s = cpu_s(partial(separate, data, "psaud", COMPONENTS), 3)
-        sweep_s, limit_s = min(sweeps_s), cpu_s(partial(_move_pairs, white, COMPONENTS), 5)
-        rows.append((channels, 1000 * fit_s, 1000 * sweep_s, 1000 * limit_s))
+        data, double, single = everything[:channels], 8 * SAMPLES, 4 * SAMPLES
+        rank = whiten(data)[1].rank
+        pairs = sum(rank - 1 - source for source in range(min(COMPONENTS, rank)))
+        least = (2 * channels + COMPONENTS) * double
+        swept = least + channels * double + (rank + 4 * pairs) * single
+        byte_s = seconds_a_byte((channels + COMPONENTS) * double + rank * single)
+        fit_s = cpu_s(partial(separate, data, "psaud", COMPONENTS), 10)
+        rows.append((channels, 1000 * fit_s, 1000 * swept * byte_s, 1000 * least * byte_s))
         print(
-            f"{channels:3} channels: fit {1000 * fit_s:5.1f} ms, sweep {1000 * sweep_s:.2f} ms, "
-            f"{sweep_s / limit_s:.1f} × its traffic"
+            f"{channels:3} channels: {1000 * fit_s:5.1f} ms; at {1e-9 / byte_s:.0f} GB/s, "
+            f"{fit_s / (swept * byte_s):.1f} × the {swept / 1e6:.1f} MB of one sweep a source, "
+            f"{fit_s / (least * byte_s):.0f} × the {least / 1e6:.1f} MB of any separation"
         )
     return np.array(rows)
-
-
-def vector_instructions() -> None:
-    """Code from the cache cannot be read, so the two inner loops are compiled anew."""
-    row, half = np.ones(64, np.float32), np.float32(0.5)
-    loops = {_sweeps._cross_moments: (row, row), _sweeps._rotate_and_meet: (row, row.copy(), half, half, row.copy())}
-    for loop, arguments in loops.items():
-        fresh = numba.njit(**OPTIONS)(loop)
-        fresh(*arguments)
-        registers = re.findall(
-            r"fn?m(?:add|sub)\d+ps.*%([xyz]mm)|fml[as]\s+(v)", fresh.inspect_asm(fresh.signatures[0])
-        )
-        print(f"{loop.__name__}: vector multiply-adds by register, {dict(Counter(map(''.join, registers)))}")
 
 
 def plot(rows: np.ndarray, path: Path) -> None:
     import matplotlib.pyplot as plt
 
     figure, axes = plt.subplots(figsize=(6, 3.6), layout="constrained")
-    for column, label in enumerate(("cold fit", "one sweep", "that sweep's memory traffic alone"), 1):
+    for column, label in enumerate(("cold fit", "memory traffic of one sweep a source", "that of any separation"), 1):
         axes.loglog(rows[:, 0], rows[:, column], "o-", label=label)
     axes.set(xlabel="channels", ylabel="ms", title=f"P-SAUD, {COMPONENTS} components of {SAMPLES:,} samples")
     axes.set_xticks(CHANNELS, CHANNELS)
@@ -175,12 +199,12 @@ def main() -> None:
     parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ConvergenceWarning)
+    warnings.filterwarnings("ignore", "There are some small singular values")
     cold(arguments.data)
     places(arguments.data)
     for snr_db in SNRS_DB:
         warm(arguments.data, snr_db)
     rows = scaling()
-    vector_instructions()
     if arguments.plot:
         plot(rows, arguments.plot)
 

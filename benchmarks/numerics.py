@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from ictara.algorithms.artefacts import Framing
 from ictara.algorithms.artefacts.eye_kernels import orthonormalise
-from ictara.algorithms.linalg import centred_moments, eigen
+from ictara.algorithms.linalg import centred_moments, eigen, projected
 from ictara.detectors.baseline import EPOCHS, Baseline
 from ictara.detectors.paroxysm import clusters
 from ictara.detectors.quality.electrodes import _nearest_distances
@@ -48,6 +48,18 @@ def _covariances() -> Iterator[Case]:
         return centred.astype(np.float32), centred @ centred.T / 2048, (lagged + lagged.T) / (2 * 2043)
 
     yield "two covariances, 19 × 2,048", "BLAS", lambda: centred_moments(data, 5)[1:], lambda: theirs()[1:]
+    filters, samples, mean = (
+        _rng.normal(size=(19, 19)),
+        _rng.normal(size=(19, 4096)).astype(np.float32),
+        data[:, 0].copy(),
+    )
+
+    def multiplied() -> Any:
+        outputs = filters.astype(np.float32) @ samples
+        outputs -= filters.dot(mean).astype(np.float32)[:, None]
+        return outputs
+
+    yield "centred outputs of filters, 19 × 4,096", "BLAS", lambda: projected(filters, samples, mean), multiplied
 
 
 def _filters() -> Iterator[Case]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..jit import kernel, step
-from ..linalg import ranked
+from ..linalg import SINGLES, load, ranked, store, zero_lanes
 
 _BAND_HZ = (5.0, 30.0)
 # How far a peak must stand out: 6.5 standard deviations, in median sizes.
@@ -17,29 +17,25 @@ _NEVER = np.empty(0)
 
 @step
 def running_mean(source: Floats, width: int, mean: Floats) -> None:
-    """Over an odd `width`, in float32. The ends, which have no whole neighbourhood, stay as they are.
-
-    It adds sums of 1, 2, 4, … neighbours, in passes that vectorise, as a running total would not.
-    """
-    for index in range(min(width // 2, source.size)):
+    """Over an odd `width`, in float32. The ends, which have no whole neighbourhood, stay as they are."""
+    half, inner = width // 2, max(0, source.size - width + 1)
+    whole, share = inner - inner % (4 * SINGLES), 1 / width
+    given, means = source.reshape(1, source.size), mean.reshape(1, source.size)
+    for index in range(min(half, source.size)):
         mean[index], mean[-1 - index] = source[index], source[-1 - index]
-    middle = mean[width // 2 : source.size - width // 2]
-    sums, spare = np.empty(source.size, np.float32), np.empty(source.size, np.float32)
-    for index in range(source.size):
-        sums[index] = source[index] * np.float32(1 / width)
-    for index in range(middle.size):
-        middle[index] = sums[index]
-    span, covered = 1, 1
-    while covered < width:
-        later = sums[span:]
-        for index in range(source.size - 2 * span + 1):
-            spare[index] = sums[index] + later[index]
-        sums, spare, span = spare, sums, 2 * span
-        if width & span:
-            later = sums[covered:]
-            for index in range(middle.size):
-                middle[index] += later[index]
-            covered += span
+    # Four sums at a time, so that an addition need not wait for the last.
+    for first in range(0, whole, 4 * SINGLES):
+        a = b = c = d = zero_lanes(given)
+        for at in range(first, first + width):
+            a, b = a + load(given, 0, at), b + load(given, 0, at + SINGLES)
+            c, d = c + load(given, 0, at + 2 * SINGLES), d + load(given, 0, at + 3 * SINGLES)
+        for index, lanes in enumerate((a, b, c, d)):
+            store(means, 0, half + first + index * SINGLES, share * lanes)
+    for first in range(whole, inner):
+        total = 0.0
+        for at in range(first, first + width):
+            total += source[at]
+        mean[half + first] = share * total
 
 
 @step

@@ -8,7 +8,8 @@ from ..linalg import Request, Separation, lag_in_samples, slow_covariance
 from ..options import require_number
 from .climb import climb_angles
 from .start import aim, by_autocorrelation, checked_maps, unlike_seeds, whitener_of
-from .sweeps import sweep_pairs
+from .sweeps import Layers, sweep_pairs
+from .thinning import thinned
 from .window import Window, fill_last_place, outputs, places
 
 LAG_S = 0.012
@@ -21,6 +22,8 @@ DELLR_STEPS = 200
 # Drift and eye movements are as autocorrelated as spikes are, but far more of them is left in a mean over this long.
 _SLOW_S = 0.125
 SLOW_DISCOUNT = 0.35
+# With a lower rank or fewer samples than these, thinning saves too little.
+_THINNED_FROM = 16, 4096
 
 
 def deflate(
@@ -41,11 +44,7 @@ def deflate(
     """
     whitener, samples = whitener_of(window.covariance, max_rank), window.samples.shape[1]
     count, deflated = places(count, len(whitener), newest)
-    maps = _starting_maps(start, seeds, whitener)
-    if isinstance(start, str) and start == "identity":
-        filters = whitener
-    else:
-        filters = by_autocorrelation(whitener, window.lagged if slow is None else window.lagged - slow)
+    filters, maps = _starting_filters(window, whitener, start, slow), _starting_maps(start, seeds, whitener)
     if isinstance(plan, int):
         if maps.size:
             filters = np.linalg.qr(whitener.dot(maps[:, :deflated]), "complete")[0].T.dot(whitener)
@@ -54,9 +53,8 @@ def deflate(
         white, filters = rotation.astype(np.float32) @ white, rotation.dot(filters)
     else:
         aim(filters, maps, deflated)
-        layers = filters, filters.dot(window.lagged), np.empty((len(filters), 0)) if slow is None else filters.dot(slow)
         white = outputs(window, filters)
-        iterations, converged = sweep_pairs(white, samples, layers, deflated, plan)
+        iterations, converged = sweep_pairs(white, samples, _layers(window, filters, slow), deflated, plan, False)
         white = white[:, :samples]
     if deflated < count:
         fill_last_place(white, filters, deflated, newest)
@@ -66,14 +64,36 @@ def deflate(
     )
 
 
+def _deflate_briefly(
+    window: Window, count: int | None, alphas: Floats, start: str, slow: Floats | None
+) -> tuple[Floats, int, bool]:
+    """The filters of a cold P-SAUD with a constant penalty, without the work that is lost in the sampling error."""
+    filters, samples = (
+        _starting_filters(window, whitener_of(window.covariance, None), start, slow),
+        window.samples.shape[1],
+    )
+    count, white = min(count or len(filters), len(filters)), outputs(window, filters)
+    if len(filters) >= _THINNED_FROM[0] and samples >= _THINNED_FROM[1]:
+        white = thinned(white)
+    iterations, converged = sweep_pairs(white, samples, _layers(window, filters, slow), count, alphas, True)
+    return filters[:count], iterations, converged
+
+
+def _layers(window: Window, filters: Floats, slow: Floats | None) -> Layers:
+    return filters, filters.dot(window.lagged), np.empty((len(filters), 0)) if slow is None else filters.dot(slow)
+
+
+def _starting_filters(window: Window, whitener: Floats, start: str | Floats, slow: Floats | None) -> Floats:
+    if isinstance(start, str) and start != "cca":
+        if start != "identity":
+            raise InputError(f"start must be 'cca', 'identity' or an earlier mixing matrix, not {start!r}.")
+        return whitener
+    return by_autocorrelation(whitener, window.lagged if slow is None else window.lagged - slow)
+
+
 def _starting_maps(start: str | Floats, seeds: Floats | None, whitener: Floats) -> Floats:
     channels = whitener.shape[1]
-    if isinstance(start, str):
-        if start not in ("cca", "identity"):
-            raise InputError(f"start must be 'cca', 'identity' or an earlier mixing matrix, not {start!r}.")
-        maps = np.empty((channels, 0))
-    else:
-        maps = checked_maps(start, channels, "start")
+    maps = np.empty((channels, 0)) if isinstance(start, str) else checked_maps(start, channels, "start")
     if seeds is None:
         return maps
     first, maps = checked_maps(seeds, channels, "seeds")[:, : len(whitener)], maps[:, : len(whitener)]
@@ -87,15 +107,21 @@ def _separate(
     plan: Floats | int,
     start: str | Floats,
     slow_discount: float = 0.0,
+    *,
+    is_brief: bool = False,
 ) -> Separation:
     window = Window.of(signals, lag_in_samples(lag_s, request.rate_hz, signals.shape[1]))
     if window.covariance.any() and not 1e-60 < window.covariance.max() < 1e60:
         raise InputError("The data is too large or too small for single precision. Scale it to microvolts.")
     slow = slow_discount * slow_covariance(window.samples, _SLOW_S * request.rate_hz) if slow_discount else None
-    found = deflate(window, request.n_components, plan, start, slow=slow)
-    sources = found.unmixing @ signals
+    if is_brief and isinstance(start, str) and not isinstance(plan, int):
+        filters, iterations, converged = _deflate_briefly(window, request.n_components, plan, start, slow)
+    else:
+        found = deflate(window, request.n_components, plan, start, slow=slow)
+        filters, iterations, converged = found.unmixing, found.iterations, found.converged
+    sources = filters @ signals
     sources -= sources.mean(axis=1, keepdims=True)
-    return Separation(sources, found.mixing, found.unmixing, found.converged, found.iterations)
+    return Separation(sources, window.covariance.dot(filters.T), filters, converged, iterations)
 
 
 def _checked_sweeps(sweeps: int) -> int:
@@ -131,7 +157,7 @@ def psaud(
         slow_discount = 0.0 if lag_s is None else SLOW_DISCOUNT
     require_number("slow_discount", slow_discount, 0, 1)
     alphas = np.linspace(*alpha, _checked_sweeps(sweeps) + 1)[1:].copy()
-    return _separate(signals, request, lag_s, alphas, start, slow_discount)
+    return _separate(signals, request, lag_s, alphas, start, slow_discount, is_brief=alpha[0] == alpha[1])
 
 
 def saud(signals: Floats, request: Request, *, sweeps: int = 20, start: str | Floats = "identity") -> Separation:

@@ -4,11 +4,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..jit import kernel, step
-from .lanes import DOUBLES, lane_sum, load, padded, store, zero_lanes
+from .lanes import DOUBLES, SINGLES, lane_sum, load, padded, store, zero_lanes
 
 _BLOCK = 256
 _TILE = 4
-_SLOW_PARTS = 4
 
 
 @step
@@ -33,12 +32,13 @@ def _centre(now: Floats, lag: int, mean: float, single: Floats, plain: Floats, p
     """One row's block of centred samples, and of each plus the one a lag later. Zeros fill up the last block."""
     later = now[lag:]
     count, pairs = min(_BLOCK, now.size), min(_BLOCK, later.size)
-    for t in range(count):
-        single[t] = plain[t] = now[t] - mean
     for t in range(pairs):
-        paired[t] = plain[t] + (later[t] - mean)
+        centred = now[t] - mean
+        single[t], plain[t], paired[t] = centred, centred, centred + (later[t] - mean)
     for t in range(pairs, padded(count, DOUBLES)):
-        plain[t], paired[t] = plain[t] if t < count else 0.0, 0.0
+        plain[t] = paired[t] = 0.0
+        if t < count:
+            single[t] = plain[t] = now[t] - mean
 
 
 @kernel
@@ -84,20 +84,25 @@ def centred_moments(signals: Floats, lag: int) -> tuple[Floats, Floats, Floats]:
 
 
 @kernel
-def _moving_means(sums: Floats, scale: float, means: Floats) -> None:
+def _moving_means(centred: Floats, part: int, means: Floats) -> None:
+    """Each is over four parts of that many samples, and one part after the last."""
+    whole, sums = part - part % SINGLES, np.empty(centred.shape[1] // part)
     for row in range(len(means)):
+        for index in range(sums.size):
+            first, lanes = index * part, zero_lanes(centred)
+            for t in range(first, first + whole, SINGLES):
+                lanes += load(centred, row, t)
+            sums[index] = lane_sum(lanes)
+        for offset in range(whole, part):
+            for index in range(sums.size):
+                sums[index] += centred[row, index * part + offset]
         for index in range(means.shape[1]):
-            total = 0.0
-            for part in range(_SLOW_PARTS):
-                total += sums[row, index + part]
-            means[row, index] = scale * total
+            means[row, index] = (sums[index] + sums[index + 1] + sums[index + 2] + sums[index + 3]) / (4 * part)
 
 
 def slow_covariance(centred: Floats, span: float) -> Floats:
     """The covariance of float32 signals' mean over about `span` samples, which moves by a quarter of that."""
-    channels, part = len(centred), max(1, round(span / _SLOW_PARTS))
-    parts = centred.shape[1] // part
-    sums = centred[:, : parts * part].reshape(channels, parts, part) @ np.ones(part, np.float32)
-    means = np.empty((channels, max(0, parts - _SLOW_PARTS + 1)))
-    _moving_means(sums, 1 / (part * _SLOW_PARTS), means)
+    part = max(1, round(span / 4))
+    means = np.empty((len(centred), max(0, centred.shape[1] // part - 3)))
+    _moving_means(np.ascontiguousarray(centred, np.float32), part, means)
     return means.dot(means.T) / max(1, means.shape[1])

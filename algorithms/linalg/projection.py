@@ -27,7 +27,7 @@ def _apply(weights: Floats, block: Floats, outputs: Floats, first: int) -> None:
 
 @kernel
 def projected(filters: Floats, samples: Floats, mean: Floats) -> Floats:
-    """`filters @ (samples - mean)` in float32. Zeros follow each row, up to whole lanes."""
+    """`filters @ (samples - mean)` in float32. Zeros follow each row, up to an even number of lanes."""
     channels, count = samples.shape
     outputs = np.empty((padded(len(filters), _TILE_ROWS), padded(count, _TILE_SAMPLES)), np.float32)
     weights = np.empty((len(outputs), channels), np.float32)

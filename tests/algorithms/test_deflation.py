@@ -5,8 +5,10 @@ from numpy.polynomial import polynomial
 from scipy import signal
 
 from ictara.algorithms import InputError, separate
-from ictara.algorithms.deflation import Window
+from ictara.algorithms.deflation import Window, deflate
 from ictara.algorithms.deflation.angle import best_angle
+from ictara.algorithms.deflation.thinning import thinned
+from ictara.algorithms.linalg import slow_covariance
 from ictara.algorithms.separation import SLIDING_LAG_S, ComponentFollower, SlidingWindow
 
 seeds = st.integers(0, 2**32 - 1)
@@ -123,6 +125,32 @@ def test_converged_says_whether_more_sweeps_were_needed():
     assert patient.converged
     assert 1 < patient.iterations < 10
     assert separate(data, "saud", sweeps=1, start=patient.mixing).converged
+
+
+def test_the_cold_fits_shortcuts_lose_no_accuracy():
+    rng = np.random.default_rng(0)
+    sources = rng.laplace(size=(16, 8192))
+    data = rng.normal(size=(16, 16)) @ sources
+    whole, brief = deflate(Window.of(data, 3), None, np.full(20, 3.0), "cca"), separate(data, "psaud", slow_discount=0)
+    errors = [1 - np.abs(correlations(each.sources, sources)).max(axis=0).mean() for each in (whole, brief)]
+    assert brief.converged
+    assert errors[1] < 1.1 * errors[0] < 0.01
+
+
+def test_thinning_drops_quiet_samples_and_keeps_the_fourth_moments():
+    rng = np.random.default_rng(0)
+    white = (rng.normal(size=(16, 8192)) * rng.choice([0.5, 0.8, 1.45], 8192)).astype(np.float32)
+    fewer = thinned(white)
+    assert fewer.shape[1] < 0.55 * white.shape[1]
+    np.testing.assert_allclose(fewer**2 @ fewer.T**2, white**2 @ white.T**2, rtol=0.03)
+    assert np.sum(fewer**4) == pytest.approx(np.sum(white**4), rel=0.003)
+
+
+@pytest.mark.parametrize("part", [1, 6, 8, 19])
+def test_the_slow_covariance_is_that_of_a_moving_mean(part):
+    data = np.random.default_rng(0).normal(size=(3, 500)).astype(np.float32)
+    means = np.lib.stride_tricks.sliding_window_view(data, 4 * part, axis=1)[:, ::part].mean(axis=2)
+    np.testing.assert_allclose(slow_covariance(data, 4 * part), means @ means.T / means.shape[1], atol=1e-6)
 
 
 @pytest.mark.parametrize(

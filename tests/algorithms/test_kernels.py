@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, strategies as st
 from scipy import signal
 
+from ictara.algorithms import kernel
 from ictara.algorithms.artefacts import Framing, running_mean
 from ictara.algorithms.artefacts.ridges import Ridges
 from ictara.algorithms.jit import aligned_empty
@@ -70,12 +71,17 @@ def test_the_inverse_root_whitens():
     np.testing.assert_allclose(root @ covariance @ root.T, np.eye(7), atol=1e-12)
 
 
+@kernel
+def compiled_running_mean(source, width, mean):
+    running_mean(source, width, mean)
+
+
 @given(st.integers(0, 30), st.integers(61, 200), seeds)
 def test_the_running_mean_is_a_convolution_with_plain_ends(half, samples, seed):
     source, width = np.random.default_rng(seed).normal(size=samples).astype(np.float32), 2 * half + 1
     mean, expected = np.empty_like(source), source.copy()
     expected[half : samples - half] = np.convolve(source, np.ones(width) / width, "valid")
-    running_mean(source, width, mean)
+    compiled_running_mean(source, width, mean)
     np.testing.assert_allclose(mean, expected, atol=1e-5)
 
 

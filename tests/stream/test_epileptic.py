@@ -10,7 +10,7 @@ from ictara.algorithms.epileptic import rhythms
 from ictara.evaluation import TEN_TWENTY, Seizure
 from ictara.stream import Chunk, CleaningSettings, Components
 from ictara.stream.cleaning import Cleaner
-from ictara.stream.cleaning.roster import Roster
+from ictara.stream.cleaning.roster import Found, Roster
 from support.cleaning import BANANA, clean_whole, joined, patient, rms, samples_of
 
 BUSY = {"blinks_per_minute": 15.0, "muscle_per_minute": 6.0, "glances_per_minute": 4.0}
@@ -157,6 +157,19 @@ def test_without_components_it_is_silent_and_says_so():
     cleaner = Cleaner(TEN_TWENTY, 256.0, CleaningSettings(without=("components",)))
     assert not joined(cleaner.process(Chunk(samples_of(patient(36.0, seizures=SEIZURE)))))[2].any()
     assert (cleaner.components.numbers, [*cleaner.stages_off]) == ([], ["components"])
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+def test_a_found_source_replaces_its_twin_and_no_filter_passes_another(channels):
+    maps, eye, spikes = np.eye(channels, 2), Verdict("eye", ""), Verdict("epileptic", "")
+    fields = np.eye(channels)[0] + 0.1, np.eye(channels)[0] + 0.2, np.ones(channels)
+    filters = fields[0], fields[1], np.full(channels, 0.1)
+    found = [Found(("spikes", at), *each, spikes) for at, each in enumerate(zip(fields, filters, strict=True))]
+    shown = Roster(8).components(Components(maps, maps.T, [1, 2], [eye, eye]), found, has_steady=False)
+    assert shown.verdicts == [spikes, spikes, eye]
+    np.testing.assert_array_equal(shown.mixing.T, [fields[0], fields[2], maps[:, 1]])
+    given = np.array([filters[0], filters[2], maps[:, 1]])
+    np.testing.assert_allclose(shown.unmixing, np.linalg.pinv(given @ shown.mixing, 1e-12) @ given, atol=1e-9)
 
 
 def test_a_component_that_persisted_has_its_number_and_sign_again_when_it_returns():
