@@ -117,15 +117,20 @@ def test_each_ridge_is_the_best_way_through_its_spectrogram(band):
         assert seen.ridges.paths[source, band].tolist() == path
 
 
-def test_the_slots_hold_the_clearest_and_the_newest_readable_channels():
-    seen, ages = last(), np.arange(6)
+@pytest.mark.parametrize("seed", range(5))
+def test_the_slots_hold_the_clearest_and_the_newest_readable_channels(seed):
+    seen, ages, sources = last(), np.arange(6), np.empty(len(BAND_OF), np.intp)
+    # Against this baseline, the newest are not also the clearest.
+    high = np.random.default_rng(seed).normal(0, 2, (len(seen.filters), 2 * WIDTH)).astype(np.float32)
+    given = seen.ridges.levels, seen.history.order, high, seen.ridges.paths, seen.candidates.readable
+    fill_slots(*given, 6, sources, np.empty(len(BAND_OF), bool))
     for band, (scale, _, _) in enumerate(BANDS):
         paths, levels = seen.ridges.paths[:, band, :6], seen.levels[:, :6, scale]
         peaks = np.array([peaks_of(levels[row], scale)[0][ages, paths[row]].mean() for row in ROWS])
-        excess = [(levels[row] - seen.baseline[1, row, scale])[ages, paths[row]][:3].mean() for row in ROWS]
+        excess = [(levels[row] - by_scale(high)[row, scale])[ages, paths[row]][:3].mean() for row in ROWS]
         for is_new, merits in ((False, peaks), (True, 0.5 * peaks + excess)):
             slots = (band == BAND_OF) & (KIND_OF == CHANNEL) & (is_new == NEEDS_BASELINE)
-            assert seen.sources[slots].tolist() == [ROWS[at] for at in np.argsort(-merits)[:2]]
+            assert sources[slots].tolist() == [ROWS[at] for at in np.argsort(-merits)[:2]]
 
 
 def test_the_values_along_a_ridge():
