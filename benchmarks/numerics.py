@@ -25,7 +25,7 @@ from ictara.detectors.paroxysm import clusters
 from ictara.detectors.quality.electrodes import _nearest_distances
 from ictara.detectors.seizure.levels import LEVELS
 from ictara.detectors.spikes.search import _band
-from ictara.stream.cleaning.conditioning import _filter
+from ictara.stream.cleaning.conditioning import filter_in_place
 
 Run = Callable[[], Any]
 Case = tuple[str, str, Run, Run]
@@ -66,7 +66,7 @@ def _filters() -> Iterator[Case]:
     data, sections = _rng.normal(size=(19, 16)), signal.butter(10, 0.3, output="sos")
 
     def sectioned() -> Any:
-        _filter(copy := data.copy(), sections, np.zeros((5, 2, 19)))
+        filter_in_place(copy := data.copy(), sections, np.zeros((5, 2, 19)))
         return copy
 
     yield (
