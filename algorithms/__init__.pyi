@@ -32,4 +32,5 @@ from .separation import (
     operations as operations,
     separate as separate,
 )
+from .state import Held as Held, Numbers as Numbers, hold as hold, numbers as numbers
 from .wording import counted as counted

@@ -1,12 +1,13 @@
 """How much a scalp map looks like the eyes, in any reference or bipolar montage."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..arrays import Floats
 from ..electrodes import POSITIONS, Derivation, derivation_of
-from ..jit import dot, kernel, ramp
+from ..jit import dot, kernel, ramp, step
 
 # Each eye as a dipatch, in head radii: below and in front of Fp1 and Fp2.
 _EYES = np.array([[-0.27, 0.71, -0.38], [0.27, 0.71, -0.38]])
@@ -55,10 +56,11 @@ def _contrasts(derivations: Sequence[Derivation | None]) -> Floats:
     return np.array(pairs)
 
 
-@kernel
-def _traits(seen: Floats, known: Floats, bases: Floats, noise: float) -> tuple[float, float]:
-    """From the shares of a map that the eyes, a broad source and one patch of cortex explain.
+@step
+def map_traits(seen: Floats, known: Floats, bases: Floats, noise: float) -> tuple[float, float]:
+    """A map's likeness to the eyes, and how surely it is the cortex's: beside one eye, or high on the forehead.
 
+    Both come from the shares of the map that the eyes, a broad source and one patch of cortex explain.
     `bases` are unit rows: the reference's, three of the eyes, three of broad sources, and one of each patch.
     The two contrasts come last.
     """
@@ -84,7 +86,13 @@ def _traits(seen: Floats, known: Floats, bases: Floats, noise: float) -> tuple[f
 @kernel
 def _likeness_of_each(maps: Floats, known: Floats, bases: Floats, likeness: Floats) -> None:
     for row in range(len(maps)):
-        likeness[row] = _traits(maps[row], known, bases, 0.0)[0]
+        likeness[row] = map_traits(maps[row], known, bases, 0.0)[0]
+
+
+def fall_noise(bases: Floats, background: Floats) -> float:
+    """By how much EEG of this covariance blurs the fall from the frontal poles to the upper forehead."""
+    contrast = bases[-1] - _GENTLE_FALL[0] * bases[-2]
+    return 1.5 * math.sqrt(abs(contrast.dot(background).dot(contrast)))
 
 
 class EyeField:
@@ -115,12 +123,12 @@ class EyeField:
         self.sees_forehead = any(y > 0.3 and z > 0.35 for _, y, z in sites)
         self.fields = montage(_gaze_potentials)
         # Whatever the reference adds to all its channels says nothing about the source.
-        self._known, reference = known * 1.0, referential / np.sqrt(max(referential.sum(), 1))
-        free = np.diag(self._known) - np.outer(reference, reference)
+        self.known, reference = known * 1.0, referential / np.sqrt(max(referential.sum(), 1))
+        free = np.diag(self.known) - np.outer(reference, reference)
         eyes, broad = (np.linalg.qr(free @ fields)[0].T @ free for fields in (self.fields, montage(lambda at: at)))
         patches = (free @ montage(_patch_potentials)).T
         patches /= np.linalg.norm(patches, axis=1, keepdims=True) + 1e-30
-        self._bases = np.ascontiguousarray(np.vstack([reference, eyes, broad, patches, _contrasts(derivations)]))
+        self.bases = np.ascontiguousarray(np.vstack([reference, eyes, broad, patches, _contrasts(derivations)]))
 
     def likeness(self, maps: Floats) -> Floats:
         """For each column, the share that the eyes explain; less where a broad, deep source explains it as well.
@@ -129,14 +137,5 @@ class EyeField:
         """
         likeness = np.zeros(maps.shape[1])
         if self.usable:
-            _likeness_of_each(np.array(maps.T, float, order="C"), self._known, self._bases, likeness)
+            _likeness_of_each(np.array(maps.T, float, order="C"), self.known, self.bases, likeness)
         return likeness
-
-    def noise(self, background: Floats) -> float:
-        """By how much EEG of this covariance blurs the fall from the frontal poles to the upper forehead."""
-        contrast = self._bases[-1] - _GENTLE_FALL[0] * self._bases[-2]
-        return 1.5 * float(np.sqrt(abs(contrast.dot(background).dot(contrast))))
-
-    def traits(self, seen: Floats, noise: float = 0.0) -> tuple[float, float]:
-        """One map's likeness, and how surely it is the cortex's instead: beside one eye, or high on the forehead."""
-        return _traits(seen, self._known, self._bases, noise) if self.usable else (0.0, 0.0)

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import add_scaled, dot, kernel, step
+from ..jit import add_scaled, dot, step
+from .tape import Tape, last_of
 
 DIRECTIONS = 3
 # The eyes are judged on the bins at 0 and 5 Hz, and reach those at 11 and 16 Hz too.
 SLOW_WEIGHTS = np.array([1.0, 0.0, 2.0, 2.0]) / 3
 _BIN_SHARES = np.repeat([1.0, 1.0, 0.7, 0.3], 2)
+COLUMNS = _BIN_SHARES.size
 _NOISE_MARGIN = 3.0
 _ITERATIONS = 3
 _MOST_OVERSHOOT = 3.0  # in the channel's usual amplitude
@@ -30,7 +32,7 @@ def _combine(weights: Floats, rows: Floats, result: Floats) -> None:
             result[column] += weights[row] * rows[row, column]
 
 
-@kernel
+@step
 def orthonormalise(maps: Floats, precision: Floats, filters: Floats) -> None:
     """Gram-Schmidt, in place, so that each filter passes its own map, no other, and background of unit power."""
     for index in range(len(maps)):
@@ -43,17 +45,16 @@ def orthonormalise(maps: Floats, precision: Floats, filters: Floats) -> None:
             filters[index, column] *= scale
 
 
-@kernel
+@step
 def iterate_maps(maps: Floats, filters: Floats, eyes: Floats, precision: Floats) -> None:
     """Turn the last maps towards the leading eigenvectors of `eyes` against the background."""
-    for _ in range(_ITERATIONS):
-        orthonormalise(maps, precision, filters)
-        for index in range(len(maps)):
+    for iteration in range(_ITERATIONS + 1):
+        for index in range(len(maps) if iteration else 0):
             _combine(filters[index], eyes, maps[index])
-    orthonormalise(maps, precision, filters)
+        orthonormalise(maps, precision, filters)
 
 
-@kernel
+@step
 def listen(spectrum: Floats, precision: Floats, probes: Floats, heard: Floats) -> tuple[float, float]:
     """The frame's slow power, in all and in the eyes' fields. What each probe hears goes into `heard`."""
     energy, loudness = 0.0, 0.0
@@ -69,7 +70,7 @@ def listen(spectrum: Floats, precision: Floats, probes: Floats, heard: Floats) -
     return energy, loudness
 
 
-@kernel
+@step
 def loudest(spectrum: Floats, probes: Floats, heard: Floats, seen_map: Floats, seen_filter: Floats) -> float:
     """The power of the strongest source that the probes hear, by power iteration, with its map and its filter."""
     mix, phase, power = np.empty(len(heard)), np.empty(heard.shape[1]), 0.0
@@ -91,9 +92,9 @@ def loudest(spectrum: Floats, probes: Floats, heard: Floats, seen_map: Floats, s
     return power
 
 
-@kernel
+@step
 def source_traits(
-    weights: Floats, spectrum: Floats, recent: Floats, stride: int, limiter: Floats, shortest_period: int
+    weights: Floats, spectrum: Floats, recent: Tape, stride: int, limiter: Floats, shortest_period: int
 ) -> tuple[float, float]:
     """The source's power at 16 Hz over that below 8 Hz, and its highest autocorrelation at a rhythm's period."""
     bins = np.empty(8)
@@ -101,9 +102,11 @@ def source_traits(
     sharpness = dot(bins[6:], bins[6:]) / (dot(bins[:4], bins[:4]) + 1e-200)
 
     count = limiter.shape[1]
-    whole, source, plain = np.zeros(recent.shape[1], np.float32), np.empty(count), np.empty(count)
+    whole, source, plain = np.empty(count * stride, np.float32), np.empty(count), np.empty(count)
+    for index in range(whole.size):
+        whole[index] = 0
     for row in range(weights.size):
-        add_scaled(whole, np.float32(weights[row]), recent[row])
+        add_scaled(whole, np.float32(weights[row]), last_of(recent, row, whole.size))
     mean = 0.0
     for index in range(count):
         source[index] = 0.0
@@ -149,7 +152,7 @@ def _run_length(source: Floats, level: float, step_s: float) -> int:
     return count if latest * step_s <= _UNEVENNESS * longest else 0
 
 
-@kernel
+@step
 def periodic_waves(weights: Floats, power: float, slow: Floats, newest: int, step_s: float) -> tuple[int, float]:
     """The longest even run of waves that the source is in, and their height. `slow` is a ring of moments × channels."""
     source, highest, lowest = np.empty(len(slow)), 0.0, 0.0
@@ -165,12 +168,12 @@ def periodic_waves(weights: Floats, power: float, slow: Floats, newest: int, ste
     return count, height
 
 
-@kernel
+@step
 def remove(
     eyes: Floats, spectrum: Floats, filters: Floats, maps: Floats, trust: Floats, evidence: float, energy: float
 ) -> float:
-    """Add the eyes' part of the spectrum to `eyes`. Returns the largest share that a direction loses."""
-    bins, powers = np.empty((len(filters), _BIN_SHARES.size)), np.empty(len(filters))
+    """`eyes` becomes the eyes' part of the spectrum's first columns. Returns the most that a direction loses."""
+    bins, powers = np.empty((len(filters), COLUMNS)), np.empty(len(filters))
     for index in range(len(filters)):
         _combine(filters[index], spectrum, bins[index])
         powers[index] = 1e-12
@@ -182,15 +185,18 @@ def remove(
     for index in range(len(filters)):
         gain = max(1 - _NOISE_MARGIN * noise / powers[index], 0.0) * trust[index] * evidence
         largest = max(largest, gain)
-        for column in range(_BIN_SHARES.size):
+        for column in range(COLUMNS):
             bins[index, column] *= gain * _BIN_SHARES[column]
-        for row in range(len(eyes)):
-            for column in range(_BIN_SHARES.size):
-                eyes[row, column] += maps[index, row] * bins[index, column]
+    for row in range(len(eyes)):
+        for column in range(COLUMNS):
+            part = 0.0
+            for index in range(DIRECTIONS):
+                part += maps[index, row] * bins[index, column]
+            eyes[row, column] = part
     return largest
 
 
-@kernel
+@step
 def restrain(eyes: Floats, spectrum: Floats, background: Floats) -> float:
     """Scale `eyes` down until no channel loses much more than it has. A loose electrode would spread to the others."""
     scale = 1.0
@@ -201,6 +207,6 @@ def restrain(eyes: Floats, spectrum: Floats, background: Floats) -> float:
             held += SLOW_WEIGHTS[column] * spectrum[row, column] * spectrum[row, column]
         scale = min(scale, (math.sqrt(held) + _MOST_OVERSHOOT * math.sqrt(background[row, row])) / math.sqrt(taken))
     for row in range(len(eyes)):
-        for column in range(_BIN_SHARES.size):
+        for column in range(COLUMNS):
             eyes[row, column] *= scale * scale
     return scale

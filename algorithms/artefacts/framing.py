@@ -29,8 +29,8 @@ class Framing:
         self.hz = np.fft.rfftfreq(self.size, 1 / rate_hz)
         self.window = hann(self.size)
         mirrored = self.size // 2 - self.hop if low_delay else 0
-        self._known = self.size - mirrored
-        self._order = np.pad(np.arange(self._known), (0, mirrored), "reflect")
+        self.known = self.size - mirrored
+        self._order = np.pad(np.arange(self.known), (0, mirrored), "reflect")
         self._changed = slice(self.size - mirrored - self.span, self.size - mirrored)
         if low_delay:
             self._synthesis = hann(self.span) / self.window[self._changed]
@@ -39,24 +39,18 @@ class Framing:
         # Of each sample in the second oldest hop, the share that the frames so far have given.
         shares = (self._synthesis * self.window[self._changed])[self.hop :]
         self.share_so_far = np.maximum(0.25, np.bincount(np.arange(shares.size) % self.hop, shares))
-        self._forward = self._backward = None
+        # What `analyse` and `synthesise` multiply by, for kernels. Empty where an FFT is quicker.
+        self.forward = self.backward = np.empty((0, 0), np.float32)
         if self.size <= _LARGEST_MATRIX:
-            self._forward, self._backward = self._transform(np.eye(self._known)), self._invert(np.eye(2 * self.hz.size))
+            self.forward, self.backward = self.analyse(np.eye(self.known)), self.synthesise(np.eye(2 * self.hz.size))
 
-    def analyse(self, recent: Floats) -> Floats:
-        """The spectrum of the newest frame of float32 samples."""
-        newest = recent[:, -self._known :]
-        return self._transform(newest) if self._forward is None else newest @ self._forward
+    def analyse(self, newest: Floats) -> Floats:
+        """The spectrum of the newest `known` samples."""
+        frame = newest if self.known == self.size else newest[:, self._order]
+        return np.ascontiguousarray(np.fft.rfft(frame * self.window), np.complex64).view(np.float32)
 
     def synthesise(self, spectrum: Floats) -> Floats:
         """The frame's share of the newest `span` samples: overlapping shares add up to the signal."""
-        return self._invert(spectrum) if self._backward is None else spectrum.dot(self._backward)
-
-    def _transform(self, newest: Floats) -> Floats:
-        frame = newest if self._known == self.size else newest[:, self._order]
-        return np.ascontiguousarray(np.fft.rfft(frame * self.window), np.complex64).view(np.float32)
-
-    def _invert(self, spectrum: Floats) -> Floats:
         frame = np.fft.irfft(spectrum.astype(np.float32, copy=False).view(np.complex64), self.size)
         return np.ascontiguousarray(frame[:, self._changed] * self._synthesis, np.float32)
 

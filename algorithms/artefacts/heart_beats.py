@@ -1,12 +1,16 @@
 """When the heart beats: from an ECG lead, or else from the mix of EEG channels in which the QRS stands out most."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..jit import add_scaled, dot, kernel, step
+from ..state import Numbers, numbers
 from .framing import Framing
 from .heart_field import HeartField
+from .tape import Tape, last_of
 
 Indices = NDArray[np.intp]
 _WAVELET_S = 0.011  # a Ricker wavelet this wide passes 13 to 30 Hz, where the QRS is strongest against the EEG
@@ -20,32 +24,43 @@ _FEWEST_BEATS = 4
 # A beat's height in standard deviations: alone, and averaged over the run.
 _LEAST_HEIGHT, _LEAST_EVIDENCE = 4.0, 14.0
 _SEARCH_S, _SEARCH_AGAIN_S = 2.0, 0.4  # sooner, once a few beats have been seen
-_LOST_S = 5.0
+_LOST_S, _LEAST_EVENNESS = 5.0, 0.4
 _LOADING = 0.01
 
 
-@kernel
-def _listen(
-    recent: Floats, ecg: Floats, lead: Floats, wavelet: Floats, sharp: Floats, now: int, hop: int, stride: int
-) -> int:
-    """Add the newest hop, filtered by the wavelet, to the ring `sharp`. Returns how many moments it has had."""
-    for index in range(lead.size - hop):
-        lead[index] = lead[index + hop]
-    for index in range(hop):
-        at = lead.size - hop + index
-        lead[at] = ecg[index] if index < ecg.size and abs(ecg[index]) < 1e7 else lead[at - 1]
-    reach = wavelet.size // 2
-    first, stop = (now - hop - reach - 1) // stride + 1, (now - reach - 1) // stride + 1
-    for moment in range(first, stop):
-        back, values = now - moment * stride + reach, sharp[moment % len(sharp)]
-        for row in range(len(recent)):
-            values[row] = dot(wavelet, recent[row, recent.shape[1] - back :])
-        values[len(recent)] = dot(wavelet, lead[lead.size - back :])
-    return stop
+class Listener(NamedTuple):
+    """What `listen_for_beats` works on. `Beats` is asked to look once `at.now` has come to `at.looks_at`."""
+
+    lead: Floats
+    wavelet: Floats
+    sharp: Floats
+    weights: Floats
+    at: Numbers
 
 
-@kernel
-def _newest_peak(sharp: Floats, weights: Floats, first: int, stop: int) -> tuple[float, float]:
+@step
+def listen_for_beats(listener: Listener, recent: Tape, rows: Integers, ecg: Floats) -> bool:
+    """Add the newest hop, filtered by the wavelet, to the ring `sharp`. True if `Beats.update` has work to do."""
+    lead, wavelet, sharp, weights, at = listener
+    at.now += at.hop
+    for index in range(lead.size - at.hop):
+        lead[index] = lead[index + at.hop]
+    for index in range(at.hop):
+        place = lead.size - at.hop + index
+        lead[place] = ecg[index] if index < ecg.size and abs(ecg[index]) < 1e7 else lead[place - 1]
+    reach, known = wavelet.size // 2, at.moments
+    first, at.moments = (at.now - at.hop - reach - 1) // at.stride + 1, (at.now - reach - 1) // at.stride + 1
+    for moment in range(first, at.moments):
+        back, values = at.now - moment * at.stride + reach, sharp[moment % len(sharp)]
+        for row in range(rows.size):
+            values[row] = dot(wavelet, last_of(recent, rows[row], back))
+        values[rows.size] = dot(wavelet, lead[lead.size - back :])
+    at.moment, at.height = _highest_peak(sharp, weights, known, at.moments) if at.is_found else (0.0, 0.0)
+    return at.now >= at.looks_at or _HEIGHTS[0] < at.height < _HEIGHTS[1]
+
+
+@step
+def _highest_peak(sharp: Floats, weights: Floats, first: int, stop: int) -> tuple[float, float]:
     """The moment and the height of the highest peak that these moments have confirmed, by a parabola."""
     moment, height, before, middle = 0.0, 0.0, 0.0, 0.0
     for at in range(first - 2, stop):
@@ -55,6 +70,11 @@ def _newest_peak(sharp: Floats, weights: Floats, first: int, stop: int) -> tuple
             moment, height = at - 1 + shift, middle + 0.25 * shift * (after - before)
         before, middle = middle, after
     return moment, height
+
+
+@kernel
+def _peak_among(sharp: Floats, weights: Floats, first: int, stop: int) -> tuple[float, float]:
+    return _highest_peak(sharp, weights, first, stop)
 
 
 @step
@@ -101,7 +121,7 @@ def precision_of(covariance: Floats, loading: float = _LOADING) -> Floats:
 
 
 class Beats:
-    """`update` is called once a hop. Times are in samples, since the first.
+    """Times are in samples, since the first.
 
     `sharp` is a ring of the wavelet's output, every `stride` samples: moments × (channels, then the lead).
     """
@@ -110,9 +130,7 @@ class Beats:
         self._field, self._hop, self._rate_hz = field, framing.hop, framing.rate_hz
         self._probes = slice(channels) if field.probes.size == channels else field.probes  # A slice is quicker.
         self.stride = max(1, int(framing.rate_hz / _QRS_RATE_HZ))
-        self._wavelet = qrs_wavelet(framing.rate_hz)
-        self.history = self._wavelet.size + framing.hop + self.stride
-        self._lead = np.zeros(self.history)
+        wavelet = qrs_wavelet(framing.rate_hz)
         self._moments_hz = framing.rate_hz / self.stride
         self.sharp = np.zeros((round(_WINDOW_S * self._moments_hz), channels + 1), np.float32)
         self.now = self._moments = self._first_moment = 0
@@ -122,24 +140,39 @@ class Beats:
         self._usual = np.zeros((round(0.06 * self._moments_hz), channels + 1))
         self._last = self._interval = self._evenness = 0.0
         self.is_found = self.by_lead = False
+        sizes = {"hop": self._hop, "stride": self.stride, "now": 0, "moments": 0}
+        at = numbers(**sizes, looks_at=float(self._search_at), is_found=False, moment=0.0, height=0.0)
+        lead = np.zeros(wavelet.size + framing.hop + self.stride)
+        self.listener = Listener(lead, wavelet, self.sharp, self._weights, at)
         # Few recordings need these at once, and none should wait for them to load.
-        _newest_peak(self.sharp, self._weights, 0, 0)
+        _peak_among(self.sharp, self._weights, 0, 0)
         _gather(self.sharp[:0], self.sharp[0, :0], 1.0, 1, np.empty(0), np.empty(0))
 
-    def update(self, recent: Floats, ecg: Floats) -> list[tuple[float, float]]:
+    def update(self, has_lead: bool) -> list[tuple[float, float]]:
         """The time and the relative height of each new beat. When the heart is first found, its last few come too."""
-        self.now += self._hop
-        first = self._moments
-        self._moments = _listen(recent, ecg, self._lead, self._wavelet, self.sharp, self.now, self._hop, self.stride)
-        if self.is_found:
-            return self._follow(first)
-        if self.now < self._search_at:
-            return []
+        self._catch_up()
+        found = self._follow() if self.is_found else self._search(has_lead)
+        self._tell_listener()
+        return found
+
+    def _catch_up(self) -> None:
+        self.now, self._moments = int(self.listener.at["now"]), int(self.listener.at["moments"])
+
+    def _tell_listener(self) -> None:
+        lost_at = self._lost_at if self._evenness >= _LEAST_EVENNESS else 0.0
+        self.listener.at["is_found"] = self.is_found
+        self.listener.at["looks_at"] = lost_at if self.is_found else self._search_at
+
+    @property
+    def _lost_at(self) -> float:
+        return self._last + _LOST_S * self._rate_hz + 3 * self._interval
+
+    def _search(self, has_lead: bool) -> list[tuple[float, float]]:
         self._search_at = self.now + _SEARCH_S * self._rate_hz
         count = min(self._moments - self._first_moment, len(self.sharp))
         newest = self._moments % len(self.sharp)
         window = np.concatenate([self.sharp[newest:], self.sharp[:newest]])[-count:]
-        return (self._search_lead(window) if ecg.size else []) or self._search_eeg(window)
+        return (self._search_lead(window) if has_lead else []) or self._search_eeg(window)
 
     def aim(self, weights: Floats) -> None:
         """Listen with these weights of the probes, which give the usual beat a height of 1."""
@@ -148,16 +181,19 @@ class Beats:
 
     def lose(self) -> None:
         self.is_found = False
+        self._tell_listener()
 
     def resume(self) -> None:
         """After a gap, across which no interval is known."""
+        self._catch_up()
         self._first_moment, self._last = self._moments, self.now - 3 * self._interval
         self._search_at = self.now + _SEARCH_S * self._rate_hz
+        self._tell_listener()
 
-    def _follow(self, first: int) -> list[tuple[float, float]]:
-        moment, height = _newest_peak(self.sharp, self._weights, first, self._moments)
+    def _follow(self) -> list[tuple[float, float]]:
+        moment, height = float(self.listener.at["moment"]), float(self.listener.at["height"])
         since = moment * self.stride - self._last
-        if self.now - self._last > _LOST_S * self._rate_hz + 3 * self._interval or self._evenness < 0.4:
+        if self.now > self._lost_at or self._evenness < _LEAST_EVENNESS:
             self.lose()
         soonest = _INTERVAL_S[0] * self._rate_hz if self.by_lead else 0.7 * self._interval
         if not (self.is_found and _HEIGHTS[0] < height < _HEIGHTS[1] and since > soonest):
@@ -259,7 +295,7 @@ class Beats:
         return 1.48 * float(np.median(np.abs(course[run[0] :]))) + 1e-12
 
     def _lock(self, moments: Indices, by_lead: bool) -> list[tuple[float, float]]:
-        peaks = (_newest_peak(self.sharp, self._weights, at, min(at + 3, self._moments)) for at in moments.tolist())
+        peaks = (_peak_among(self.sharp, self._weights, at, min(at + 3, self._moments)) for at in moments.tolist())
         beats = [(moment * self.stride, height) for moment, height in peaks if height]
         if len(beats) < 2:
             return []

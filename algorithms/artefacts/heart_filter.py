@@ -2,28 +2,64 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..jit import kernel
+from ..arrays import Floats, Integers
+from ..jit import step
+from ..state import Numbers, numbers
 from .framing import Framing
-from .heart_beats import Beats
+from .heart_beats import Beats, Listener, listen_for_beats
 from .heart_field import HeartField
 from .heart_template import QRS_S, Template
+from .tape import Tape, last_of
 
 _LOWEST_RATE_HZ = 100.0
 _SURELY_ABSENT = 3.0  # standard deviations
 _KEPT_S = 10.5
 _MOST_REFUSALS = 4
+_NEVER = -(2**62)
 
 
-@kernel
-def _store(ring: Floats, recent: Floats, rows: Floats, now: int, hop: int) -> None:
-    for back in range(1, hop + 1):
-        values = ring[(now - back) % len(ring)]
-        for index in range(rows.size):
-            values[index] = recent[rows[index], recent.shape[1] - back]
+class Heartbeat(NamedTuple):
+    """`kept` is a ring of the probes' samples. `owed` is a ring of the estimate, channels × samples, to `at.ends`."""
+
+    listener: Listener
+    probes: Integers
+    kept: Floats
+    owed: Floats
+    at: Numbers
+
+
+@step
+def hear_heart(heart: Heartbeat, recent: Tape, rows: Integers, ecg: Floats) -> bool:
+    """Once a hop. `ecg` has a lead's newest hop, or is empty. True if `HeartFilter.update` has work to do."""
+    has_work, kept, at = listen_for_beats(heart.listener, recent, rows, ecg), heart.kept, heart.listener.at
+    for index in range(heart.probes.size):
+        newest, place = last_of(recent, rows[heart.probes[index]], at.hop), (at.now - at.hop) % len(kept)
+        for value in newest:
+            kept[place, index], place = value, (place + 1 if place + 1 < len(kept) else 0)
+    if has_heartbeat(heart):
+        for row in range(rows.size):
+            past = heartbeat_of(heart, row, heart.at.hops_kept)
+            for index in range(past.size):
+                past[index] = 0
+    return has_work
+
+
+@step
+def has_heartbeat(heart: Heartbeat) -> bool:
+    """Whether any of the estimate is not zero."""
+    return heart.listener.at.now - (heart.at.hops_kept + 1) * heart.listener.at.hop < heart.at.ends
+
+
+@step
+def heartbeat_of(heart: Heartbeat, row: int, hops_ago: int) -> Floats:
+    """A channel's estimate in one hop, of which the newest is 0 hops ago."""
+    at = heart.listener.at
+    first = (at.now - (hops_ago + 1) * at.hop) % heart.owed.shape[1]
+    return heart.owed[row, first : first + at.hop]
 
 
 def _between(samples: Floats, share: float) -> Floats:
@@ -40,7 +76,7 @@ def _stretch(ring: Floats, start: float, size: int) -> Floats:
 
 
 class HeartFilter:
-    """`estimate` is called once a hop. A beat is known some 110 ms after it begins, so a low delay is too short."""
+    """A beat is known some 110 ms after it begins, so a low delay is too short. `history` is whole hops."""
 
     def __init__(self, labels: Sequence[str], framing: Framing, history: int) -> None:
         self._field, self._hop, self._rate_hz = HeartField(labels), framing.hop, framing.rate_hz
@@ -48,36 +84,34 @@ class HeartFilter:
         self.needs_lead = not self._field.usable
         self._beats, self._template = Beats(len(labels), self._field, framing), Template(self._field, framing.rate_hz)
         self._ring = np.zeros((round(_KEPT_S * framing.rate_hz), self._field.probes.size), np.float32)
-        # The estimate, from `_origin` on. It has room to go on for a while before it must be moved up.
-        self._history, self._origin, self._ends = history, 0, -history
-        self._owed = np.zeros((len(labels), history + 3 * self._template.size), np.float32)
+        hops_kept, hops_ahead = history // self._hop, self._template.size // self._hop + 3
+        self._history, self._owed = history, np.zeros((len(labels), (hops_kept + hops_ahead) * self._hop), np.float32)
+        at = numbers(hops_kept=hops_kept, ends=_NEVER)
+        self.heartbeat = Heartbeat(self._beats.listener, self._field.probes, self._ring, self._owed, at)
         self._beat: Floats | None = None
         self._unlearned: float | None = None
         self._refusals, self._weights, self._deviations = 0, np.zeros(self._field.probes.size), 0.0
 
-    def estimate(self, recent: Floats, ecg: Floats) -> Floats | None:
-        """The heart's part of the newest `history` samples, or None. `ecg` has a lead's newest hop, or is empty."""
-        beats = self._beats
-        was_found, found = beats.is_found, beats.update(recent, ecg)
-        _store(self._ring, recent, self._field.probes, beats.now, self._hop)
-        if found:
-            if not was_found:
-                self._template, self._beat = Template(self._field, self._rate_hz), None
-                self._unlearned, self._refusals = None, 0
-            for time, _ in found:
-                self._learn(time)
-            if self._template.beats and (not was_found or self._is_fit_due):
-                self._refit()
-            self._place(*found[-1])
-        if beats.now - self._history >= self._ends:
-            return None
-        first = self._make_room()
-        return self._owed[:, first : first + self._history]
+    def update(self, has_lead: bool) -> None:
+        """Look for a beat, learn from the last one, and add the new one to the estimate."""
+        was_found, found = self._beats.is_found, self._beats.update(has_lead)
+        if not found:
+            return
+        if not was_found:
+            self._template, self._beat = Template(self._field, self._rate_hz), None
+            self._unlearned, self._refusals = None, 0
+        for time, _ in found:
+            self._learn(time)
+        if self._template.beats and (not was_found or self._is_fit_due):
+            self._refit()
+        self._place(*found[-1])
 
-    def resume(self) -> None:
-        """After a gap. The mean beat is kept."""
+    def resume(self, samples: int) -> Floats:
+        """After a gap. Returns the estimate of the last `samples` before it. The mean beat is kept."""
         self._beats.resume()
-        self._owed[:], self._unlearned, self._ends = 0, None, -self._history
+        last = self._owed.take(np.arange(-samples, 0) + self._beats.now, axis=1, mode="wrap")
+        self._owed[:], self._unlearned, self.heartbeat.at["ends"] = 0, None, _NEVER
+        return last
 
     @property
     def _is_fit_due(self) -> bool:
@@ -115,24 +149,15 @@ class HeartFilter:
         # Breathing changes each beat's size a little, and noise changes its measured height as much again.
         gain = 1.0 if self._beats.by_lead else min(1.2, 0.5 + 0.5 * height)
         beat = gain * _between(self._beat[1:], math.ceil(start) - start)
-        self._make_room()
-        first = math.ceil(start) - self._origin
-        if first >= 0:
-            self._owed[:, first : first + len(beat)] += beat.T
-            self._ends = self._origin + first + len(beat)
+        first, size = math.ceil(start), self._owed.shape[1]
+        if first >= self._beats.now - self._history:
+            head, tail = beat[: size - first % size], beat[size - first % size :]
+            self._owed[:, first % size : first % size + len(head)] += head.T
+            self._owed[:, : len(tail)] += tail.T
+            self.heartbeat.at["ends"] = max(self.heartbeat.at["ends"], first + len(beat))
 
     def _is_absent(self, time: float) -> bool:
         """Whether the EEG clearly lacks what the lead took for a beat. To subtract one would invent a spike."""
         sharp = self._beats.sharp
         height = float(self._weights.dot(sharp[round(time / self._beats.stride) % len(sharp), self._field.probes]))
         return height < 0.5 and (1 - height) * self._deviations > _SURELY_ABSENT
-
-    def _make_room(self) -> int:
-        """The column at which the history begins, with room after it for one more beat."""
-        first = self._beats.now - self._history - self._origin
-        if not 0 <= first < 2 * self._template.size - 2:
-            rest = self._owed[:, max(first, 0) :].copy()
-            self._owed[:] = 0
-            self._owed[:, : rest.shape[1]] = rest
-            self._origin, first = self._origin + first, 0
-        return first

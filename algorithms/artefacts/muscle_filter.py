@@ -4,13 +4,18 @@ The brain shows its fields at 4 to 13 Hz, where muscle is weak, and muscle shows
 brain is weak. One rotation makes both diagonal. Each bin of each direction then loses the share that is muscle.
 """
 
+import functools
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import kernel, ramp, step
-from ..linalg import SEEN_S, RunningCovariance, blend_products, eigen, inverse_root, next_share
+from ..jit import ramp, step
+from ..linalg import SEEN_S, RunningCovariance, add_products, eigen, inverse_root
+from ..state import Numbers, numbers
 from .framing import Framing
-from .ridges import Ridges
+from .ridges import Ridges, update_ridges
+from .tape import Tape
 
 _MUSCLE_BAND_HZ = (34.0, 95.0)
 _FULL_BAND_COLUMNS = 22
@@ -53,20 +58,72 @@ def _spectra(hz: Floats) -> Floats:
     return np.array([_muscle_spectrum(hz), falling**_BRAIN_SLOPE, falling**_SPIKE_SLOPE, margins], np.float32)
 
 
-@kernel
-def _learn(
-    spectrum: Floats,
-    directions: Floats,
-    weights: Floats,
-    bands: Floats,
-    covariances: tuple[Floats, Floats],
-    memories: tuple[Floats, Floats],
-    powers: Floats,
+class MuscleFilter(NamedTuple):
+    """Once a hop: `learn_muscle`, then `refresh` if that asks for it, then `estimate_muscle`."""
+
+    muscle: RunningCovariance
+    brain: RunningCovariance
+    ridges: Ridges
+    band_weights: Floats
+    bands: Floats
+    spectra: Floats
+    powers: Floats
+    filters: Floats
+    maps: Floats
+    directions: Floats
+    at: Numbers
+
+    @classmethod
+    def of(cls, channels: int, framing: Framing) -> "MuscleFilter":
+        band, spectra = framing.columns(*_MUSCLE_BAND_HZ), _spectra(np.repeat(framing.hz, 2))
+        weights = np.zeros(band.stop)
+        weights[band] = 2 / max(1, band.stop - band.start)
+        # Each of these measures muscle's level from one band.
+        bands = np.zeros((len(_BANDS_HZ), band.stop), np.float32)
+        for row, edges_hz in zip(bands, _BANDS_HZ, strict=True):
+            columns = framing.columns(*edges_hz)
+            row[columns] = 2 / (spectra[0, columns].sum() + 1e-30)
+        top = framing.columns(0, _MUSCLE_BAND_HZ[1] + 5).stop
+        return cls(
+            muscle=RunningCovariance.of(channels, weights, _MUSCLE_MEMORY_S, framing.hop_s),
+            brain=RunningCovariance.of(channels, _BRAIN_WEIGHTS, _BRAIN_MEMORY_S, framing.hop_s),
+            ridges=Ridges.of(channels, framing, _spectra, min(1.0, (band.stop - band.start) / _FULL_BAND_COLUMNS)),
+            band_weights=weights,
+            bands=bands,
+            spectra=spectra,
+            powers=np.ones((7, channels)),
+            filters=np.zeros((channels, channels), np.float32),
+            maps=np.zeros((channels, channels), np.float32),
+            directions=np.zeros((channels, spectra.shape[1]), np.float32),
+            at=numbers(top=top, refresh_hops=framing.hops(_REFRESH_S), hops_left=0),
+        )
+
+    @property
+    def usable(self) -> bool:
+        return bool(self.band_weights.any())
+
+    def refresh(self) -> None:
+        """Renew the rotation."""
+        brain, powers = self.brain.loaded(_BRAIN_LOADING), self.powers
+        root = inverse_root(brain)
+        ratios, filters = eigen(root.dot(self.muscle.value * _shrinkage(len(brain))).dot(root.T), root)
+        # The bands have no covariances of their own. Each new direction takes its share of the old ones' power.
+        powers[_BELOW:] = powers[_BELOW:].dot(np.square(filters.dot(self.maps)).T)
+        self.filters[:], self.maps[:] = filters, brain.dot(filters.T)
+        powers[_MUSCLE] = powers[_MUSCLE_AT_REFRESH] = ratios
+        powers[_BRAIN] = 1.0
+
+
+@functools.lru_cache(4)
+def _shrinkage(channels: int) -> Floats:
+    return np.where(np.eye(channels), 1.0, 1 - min(0.5, _MUSCLE_SHRINKAGE * max(1.0, channels / 19)))
+
+
+@step
+def _follow_powers(
+    directions: Floats, weights: Floats, bands: Floats, powers: Floats, muscle_share: float, brain_share: float
 ) -> bool:
-    """Update muscle's and the brain's covariance, and each direction's powers. True if the rotation is out of date."""
-    muscle_share, brain_share = next_share(memories[0], 1.0), next_share(memories[1], 1.0)
-    blend_products(covariances[0], spectrum, weights, 1.0, muscle_share)
-    blend_products(covariances[1], spectrum, _BRAIN_WEIGHTS, 1.0, brain_share)
+    """Update each direction's powers. True if the rotation is out of date."""
     grown = False
     for row in range(len(directions)):
         muscle = brain = 0.0
@@ -103,7 +160,7 @@ def _median(values: Floats) -> float:
     return median
 
 
-@kernel
+@step
 def _keep_muscle(
     directions: Floats, weights: Floats, powers: Floats, spectra: Floats, exposed: Floats, top: int
 ) -> None:
@@ -150,55 +207,33 @@ def _keep_muscle(
             unlearned[column] *= shares[column]
 
 
-class MuscleFilter:
-    """`estimate` is called once a hop, with the newest frame and at least `history` samples that end with it."""
+@step
+def has_settled(stage: MuscleFilter) -> bool:
+    return stage.brain.memory[SEEN_S] >= _SETTLING_S
 
-    def __init__(self, channels: int, framing: Framing) -> None:
-        band = framing.columns(*_MUSCLE_BAND_HZ)
-        weights = np.zeros(band.stop)
-        weights[band] = 2 / max(1, band.stop - band.start)
-        self._band_weights = weights.copy()
-        self._top = framing.columns(0, _MUSCLE_BAND_HZ[1] + 5).stop
-        self.usable = bool(weights.any())
-        self._muscle = RunningCovariance(channels, weights, _MUSCLE_MEMORY_S, framing.hop_s)
-        self._brain = RunningCovariance(channels, _BRAIN_WEIGHTS, _BRAIN_MEMORY_S, framing.hop_s)
-        self._shrinkage = np.where(np.eye(channels), 1.0, 1 - min(0.5, _MUSCLE_SHRINKAGE * max(1.0, channels / 19)))
-        self._spectra = _spectra(np.repeat(framing.hz, 2))
-        self._ridges = Ridges(channels, framing, _spectra, min(1.0, (band.stop - band.start) / _FULL_BAND_COLUMNS))
-        # Each of these measures muscle's level from one band.
-        self._bands = np.zeros((len(_BANDS_HZ), band.stop), np.float32)
-        for row, edges_hz in zip(self._bands, _BANDS_HZ, strict=True):
-            columns = framing.columns(*edges_hz)
-            row[columns] = 2 / (self._spectra[0, columns].sum() + 1e-30)
-        self._refresh_hops, self._hops_left = framing.hops(_REFRESH_S), 0
-        self._filters = self._maps = np.zeros((channels, channels), np.float32)
-        self._powers = np.ones((7, channels))
-        self.history = self._ridges.history
 
-    def estimate(self, spectrum: Floats, recent: Floats) -> Floats | None:
-        """The muscle in this frame's spectrum, or None where there is none."""
-        muscle, brain, directions = self._muscle, self._brain, self._filters.dot(spectrum)
-        covariances, memories = (muscle.value, brain.value), (muscle.memory, brain.memory)
-        has_grown = _learn(spectrum, directions, muscle.weights, self._bands, covariances, memories, self._powers)
-        if brain.memory[SEEN_S] < _SETTLING_S or not self.usable:
-            return None
-        self._hops_left -= 1
-        if has_grown or self._hops_left <= 0:
-            self._refresh()
-            directions = self._filters.dot(spectrum)
-        exposed = self._ridges.exposed
-        if self._ridges.update(recent, self._filters, self._powers):
-            # A ridge must not count as muscle, or it would raise the level that it has to stand out from.
-            muscle.weights = self._band_weights * exposed[: self._band_weights.size]
-        _keep_muscle(directions, muscle.weights, self._powers, self._spectra, exposed, self._top)
-        return self._maps.dot(directions)
+@step
+def learn_muscle(stage: MuscleFilter, spectrum: Floats) -> bool:
+    """Update muscle's and the brain's covariance. True if the rotation must be renewed first."""
+    at = stage.at
+    np.dot(stage.filters, spectrum, stage.directions)
+    shares = add_products(stage.muscle, spectrum, 1.0, 1.0), add_products(stage.brain, spectrum, 1.0, 1.0)
+    has_grown = _follow_powers(stage.directions, stage.muscle.weights, stage.bands, stage.powers, shares[0], shares[1])
+    if not has_settled(stage):
+        return False
+    at.hops_left = at.refresh_hops if has_grown or at.hops_left <= 1 else at.hops_left - 1
+    return at.hops_left == at.refresh_hops
 
-    def _refresh(self) -> None:
-        brain = self._brain.loaded(_BRAIN_LOADING)
-        root = inverse_root(brain)
-        ratios, filters = eigen(root.dot(self._muscle.value * self._shrinkage).dot(root.T), root)
-        # The bands have no covariances of their own. Each new direction takes its share of the old ones' power.
-        self._powers[_BELOW:] = self._powers[_BELOW:].dot(np.square(filters.dot(self._maps)).T)
-        self._filters, self._maps = filters.astype(np.float32), brain.dot(filters.T).astype(np.float32)
-        self._powers[_MUSCLE] = self._powers[_MUSCLE_AT_REFRESH] = ratios
-        self._powers[_BRAIN], self._hops_left = 1.0, self._refresh_hops
+
+@step
+def estimate_muscle(stage: MuscleFilter, spectrum: Floats, recent: Tape, artefact: Floats) -> None:
+    """`artefact` becomes the muscle in this frame's spectrum."""
+    weights, exposed = stage.muscle.weights, stage.ridges.exposed
+    if stage.at.hops_left == stage.at.refresh_hops:
+        np.dot(stage.filters, spectrum, stage.directions)
+    if update_ridges(stage.ridges, recent, stage.filters, stage.powers):
+        # A ridge must not count as muscle, or it would raise the level that it has to stand out from.
+        for column in range(weights.size):
+            weights[column] = stage.band_weights[column] * exposed[column]
+    _keep_muscle(stage.directions, weights, stage.powers, stage.spectra, exposed, stage.at.top)
+    np.dot(stage.maps, stage.directions, artefact)

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Integers
 from ..electrodes import derivation_of
-from ..jit import kernel, ramp
-from ..linalg import SEEN_S, RunningCovariance, new_memory, next_share
+from ..jit import ramp, step
+from ..linalg import SEEN_S, RunningCovariance, add_products, new_memory, next_share
+from ..state import Numbers, numbers
 from .framing import Framing
+from .tape import Tape, last_of
 
 _JUMP_S = 0.012  # a spike takes longer than this to rise
 _STAY_S = 0.03  # and is falling again within this
@@ -29,18 +32,44 @@ _DRIFT_DEVIATIONS, _LET_DOWN_S = 3.0, 0.3
 _AGAIN_RATIO = 25.0  # in power: the electrode has popped once more
 
 
-@kernel
-def _largest_excess(recent: Floats, first: int, last: int, lag: int, typical: Floats, memory: Floats) -> float:
-    """By what factor the largest jump in these samples passes its channel's limit. Updates the typical jumps."""
-    excess, share = 0.0, next_share(memory, 1.0)
-    for row in range(len(recent)):
+class PopWatch(NamedTuple):
+    """What `watch_for_pops` knows: each channel's `typical` jump, and the EEG's `usual` covariance."""
+
+    typical: Floats
+    memory: Floats
+    usual: RunningCovariance
+    at: Numbers
+
+
+@step
+def _has_jumped(watch: PopWatch, recent: Tape, rows: Integers) -> bool:
+    """Whether a jump in the newest samples passes its channel's limit. Updates the typical jumps."""
+    typical, at = watch.typical, watch.at
+    has_jumped, share = False, next_share(watch.memory, 1.0)
+    for row in range(rows.size):
         size, limit = np.float32(0), max(_JUMP_RATIO * typical[row], _LEAST_JUMP_UV)
-        now, before = recent[row, first:last], recent[row, first - lag : last - lag]
+        before = last_of(recent, rows[row], at.searched + at.lag)
+        now = before[at.lag :]
         for index in range(now.size):
             size = max(size, abs(now[index] - before[index]))
-        excess = max(excess, size / limit)
+        has_jumped |= size > limit
         typical[row] += share * (min(size, limit) - typical[row])
-    return excess
+    return has_jumped
+
+
+@step
+def watch_for_pops(watch: PopWatch, recent: Tape, rows: Integers, is_caught: bool) -> bool:
+    """Once a hop, after `follow`. If it is true, call `catch`, and then this again with `is_caught`."""
+    at = watch.at
+    if not is_caught and _has_jumped(watch, recent, rows):
+        return True
+    at.hops_left -= 1
+    if at.hops_left <= 0 and not at.is_popping:
+        at.hops_left, moment = at.learning_hops, np.empty((rows.size, 1), np.float32)
+        for row in range(rows.size):
+            moment[row, 0] = last_of(recent, rows[row], at.reach)[0]
+        add_products(watch.usual, moment, 1.0, 1.0)
+    return False
 
 
 @dataclass
@@ -59,16 +88,21 @@ class _Pop:
 
 
 class PopFilter:
-    """`repair` is called once a hop. It works on samples, ahead of all else, so that nothing learns from a pop."""
+    """It works on samples, ahead of all else, so that nothing learns from a pop.
+
+    `follow` and `catch` take pops out of the newest of `history` samples, in place, and return what they took.
+    """
 
     def __init__(self, labels: Sequence[str], framing: Framing) -> None:
         self._hop, self._hop_s, self._rate_hz = framing.hop, framing.hop_s, framing.rate_hz
         self._lag, self._hold = (max(2, round(span_s * framing.rate_hz)) for span_s in (_JUMP_S, _STAY_S))
-        self.reach = self._hop + self._hold + 2 * self._lag
-        self.history = self.reach + self._hold + self._lag
-        self._typical, self._typical_memory = np.zeros(len(labels)), new_memory(1.0, framing.hop_s)
-        self._learning_hops, self._hops_left = framing.hops(_LEARNING_STEP_S), 0
-        self._covariance = RunningCovariance(len(labels), np.ones(1), _MEMORY_S, self._learning_hops * framing.hop_s)
+        reach, learning_hops = self._hop + self._hold + 2 * self._lag, framing.hops(_LEARNING_STEP_S)
+        self.history = reach + self._hold + self._lag
+        self._typical = np.zeros(len(labels))
+        self._covariance = RunningCovariance.of(len(labels), np.ones(1), _MEMORY_S, learning_hops * framing.hop_s)
+        sizes = {"lag": self._lag, "searched": self._hop + self._hold, "reach": reach, "learning_hops": learning_hops}
+        at = numbers(**sizes, hops_left=0, is_popping=False, is_letting_down=False)
+        self.watch = PopWatch(self._typical, new_memory(1.0, framing.hop_s), self._covariance, at)
         self._pops: list[_Pop] = []
         self._filters = np.empty((0, len(labels)))
         # What a step on each electrode does to the channels. In a bipolar montage it shows in several.
@@ -81,43 +115,40 @@ class PopFilter:
                 fields.setdefault(name, np.zeros(len(labels)))[row] += sign
         self._fields = np.array([field for field in fields.values() if field.any()]).reshape(-1, len(labels))
 
-    @property
-    def is_letting_down(self) -> bool:
-        """Whether an electrode's drift is still in the signal. A filter that took part of it would sharpen the rest."""
-        return any(abs(pop.drift_uv) > 4 * _NEGLIGIBLE_UV for pop in self._pops)
-
     def forget_pops(self) -> None:
         """After a gap, which the conditioning starts afresh from."""
         self._pops.clear()
+        self._tell_watch()
 
-    def repair(self, recent: Floats) -> Floats | None:
-        """Take pops out of the newest `reach` samples, in place. Returns what was taken, or None."""
-        end, taken = recent.shape[1], None
-        if self._pops:
-            taken = np.zeros((len(recent), self.reach))
-            taken[:, -self._hop :] = self._follow(recent[:, -self._hop :])
-            recent[:, -self.reach :] -= taken
-        first = end - self._hop - self._hold
-        excess = _largest_excess(recent, first, end, self._lag, self._typical, self._typical_memory)
-        if excess > 1 and len(self._pops) < _MOST_POPS and (step := self._find_step(recent, first)):
-            onset, field = step
-            self._pops.append(_Pop(field, np.inf))
-            self._aim()
-            taken = np.zeros((len(recent), self.reach)) if taken is None else taken
-            courses = self._filters @ recent[:, onset:]
-            self._pops[-1].level_uv2 = float(courses[-1, -1] ** 2)
-            newest = self._filters[-1]
-            most_uv = _DRIFT_DEVIATIONS * np.sqrt(abs(newest @ self._covariance.value @ newest)) + _NEGLIGIBLE_UV
-            self._pops[-1].drift_uv = float(courses[-1, 0] - np.clip(courses[-1, 0], -most_uv, most_uv))
-            courses[-1] -= self._pops[-1].let_down(courses.shape[1], self._rate_hz)
-            steps = np.array([pop.field for pop in self._pops]).T @ courses
-            taken[:, onset - end :] += steps
-            recent[:, onset:] -= steps
-        self._hops_left -= 1
-        if self._hops_left <= 0 and not self._pops:
-            self._hops_left = self._learning_hops
-            self._covariance.add(recent[:, -self.reach, None].copy())
+    def follow(self, recent: Floats) -> Floats:
+        """The pops that are going on, in the newest hop."""
+        taken = self._follow(recent[:, -self._hop :])
+        recent[:, -self._hop :] -= taken
+        self._tell_watch()
         return taken
+
+    def catch(self, recent: Floats) -> Floats | None:
+        """A new pop, if the jump was one."""
+        first = recent.shape[1] - self._hop - self._hold
+        if len(self._pops) >= _MOST_POPS or not (found := self._find_step(recent, first)):
+            return None
+        onset, field = found
+        self._pops.append(pop := _Pop(field, np.inf))
+        self._aim()
+        courses, newest = self._filters @ recent[:, onset:], self._filters[-1]
+        pop.level_uv2 = float(courses[-1, -1] ** 2)
+        most_uv = _DRIFT_DEVIATIONS * np.sqrt(abs(newest @ self._covariance.value @ newest)) + _NEGLIGIBLE_UV
+        pop.drift_uv = float(courses[-1, 0] - np.clip(courses[-1, 0], -most_uv, most_uv))
+        courses[-1] -= pop.let_down(courses.shape[1], self._rate_hz)
+        taken = np.array([each.field for each in self._pops]).T @ courses
+        recent[:, onset:] -= taken
+        self._tell_watch()
+        return taken
+
+    def _tell_watch(self) -> None:
+        self.watch.at["is_popping"] = bool(self._pops)
+        # While an electrode's drift is still in the signal, a filter that took part of it would sharpen the rest.
+        self.watch.at["is_letting_down"] = any(abs(pop.drift_uv) > 4 * _NEGLIGIBLE_UV for pop in self._pops)
 
     def _aim(self) -> None:
         """Filters that each pass one pop whole, and as little EEG as can be."""
@@ -136,8 +167,8 @@ class PopFilter:
             if pop.level_uv2 < 2 * usual + _NEGLIGIBLE_UV**2:
                 pop.ends_s = min(pop.ends_s, pop.age_s + _FADE_S)
             first, last = (ramp(pop.ends_s - age_s, 0, _FADE_S) for age_s in (pop.age_s, pop.age_s + self._hop_s))
-            step = course - pop.let_down(course.size, self._rate_hz)
-            taken += np.outer(pop.field, step * np.linspace(first, last, course.size))
+            level = course - pop.let_down(course.size, self._rate_hz)
+            taken += np.outer(pop.field, level * np.linspace(first, last, course.size))
             pop.age_s += self._hop_s
         if any(pop.age_s >= pop.ends_s for pop in self._pops):
             self._pops = [pop for pop in self._pops if pop.age_s < pop.ends_s]
@@ -160,14 +191,14 @@ class PopFilter:
         before, after = recent[row, at - lag - hold : at - lag + 1], recent[row, at : at + hold + 1]
         huge = abs(jump[row]) > _NEVER_CEREBRAL_UV
         # So large a step would spread through the filters that follow, so it is not waited for.
-        if not huge and (after.size <= hold or self._typical_memory[SEEN_S] < 0.5):
+        if not huge and (after.size <= hold or self.watch.memory[SEEN_S] < 0.5):
             return None
         if before.max() - before.min() > (0.25 if huge else 0.5) * abs(jump[row]):
             return None
-        field, step = self._electrode_field(jump, row, free), (after - before.mean()) / jump[row]
+        field, level = self._electrode_field(jump, row, free), (after - before.mean()) / jump[row]
         if huge:
             return at - 2 * lag, jump / jump[row] if field is None else field
-        return (at - 2 * lag, field) if field is not None and step.min() > 0.4 and step.max() < 1.3 else None
+        return (at - 2 * lag, field) if field is not None and level.min() > 0.4 and level.max() < 1.3 else None
 
     def _electrode_field(self, jump: Floats, row: int, free: Flags) -> Floats | None:
         """The field of the one electrode that explains this jump, if there is one. The brain's fields are wider."""

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import kernel, step
+from ..jit import step
 from ..linalg import new_memory, next_share
+from ..state import Numbers, numbers
 from .framing import Framing, hann
+from .tape import Tape, last_of
 
 _FRAMES = 4
 _STEP_S = 0.125
@@ -21,12 +24,52 @@ _FEWEST, _MOST = 12, 32
 _LEAST_DEVIATIONS, _SURE_DEVIATIONS = 5.5, 9.0
 
 
-@kernel
-def _fold(recent: Floats, halves: Floats) -> None:
+class Ridges(NamedTuple):
+    """`exposed` has, for each column of a frame, 0 under a ridge and 1 elsewhere."""
+
+    exposed: Floats
+    power: Floats
+    memory: Floats
+    spectra: Floats
+    reach: Floats
+    waves: Floats
+    halves: Floats
+    bins: Floats
+    at: Numbers
+
+    @classmethod
+    def of(cls, channels: int, framing: Framing, spectra: Callable[[Floats], Floats], band_share: float) -> "Ridges":
+        """`spectra` gives the usual shapes of muscle and brain, as its first two rows, at any frequencies."""
+        half, step_hops = _FRAMES * framing.size // 2, framing.hops(_STEP_S)
+        hz = np.fft.rfftfreq(2 * half, 1 / framing.rate_hz)
+        hz = hz[hz <= _BAND_HZ[1]]
+        # From the middle outward: flat for half of the way, and then half of a Hann window.
+        taper = np.concatenate([np.ones(half - half // 2), hann(2 * (half // 2))[half // 2 :]])
+        taper *= math.sqrt((framing.window @ framing.window) / (2 * taper @ taper - 1))
+        taper[0] /= 2  # The middle sample is folded onto itself.
+        radians = 2 * np.pi * np.outer(np.arange(half), hz) / framing.rate_hz
+        reach = np.clip(1.5 - np.abs(hz[:, None] - framing.hz) / 6, 0, 1)
+        # Where the rate leaves only a share of the muscle band, a rhythm fills more of it, and stands out less.
+        deviation = max(band_share, 0.25) / math.sqrt(min(max(channels, _FEWEST), _MOST))
+        return cls(
+            exposed=np.ones(2 * framing.hz.size, np.float32),
+            power=np.zeros(hz.size, np.float32),
+            memory=new_memory(_MEMORY_S, step_hops * framing.hop_s),
+            spectra=spectra(hz),
+            reach=np.repeat(reach * (hz >= _BAND_HZ[0])[:, None], 2, axis=1),
+            waves=(np.array([np.cos(radians), np.sin(radians)]) * taper[:, None]).astype(np.float32),
+            halves=np.empty((2, channels, half), np.float32),
+            bins=np.empty((3, channels, hz.size), np.float32),
+            at=numbers(step_hops=step_hops, hops_left=0, deviation=deviation),
+        )
+
+
+@step
+def _fold(recent: Tape, halves: Floats) -> None:
     """The even and the odd part of the newest samples about their middle. This halves the transform's work."""
     half = halves.shape[2]
-    for row in range(len(recent)):
-        around, even, odd = recent[row, recent.shape[1] - 2 * half :], halves[0, row], halves[1, row]
+    for row in range(halves.shape[1]):
+        around, even, odd = last_of(recent, row, 2 * half), halves[0, row], halves[1, row]
         later = around[half:]
         for index in range(half):
             odd[index] = around[np.uint64(half - index)]  # Unsigned, so that no check for a negative index is made.
@@ -61,18 +104,8 @@ def _median_around(power: Floats, centre: int, scratch: Floats) -> float:
     return scratch[scratch.size // 2]
 
 
-@kernel
-def _expose(
-    exposed: Floats,
-    power: Floats,
-    directions: Floats,
-    powers: Floats,
-    spectra: Floats,
-    memory: Floats,
-    reach: Floats,
-    deviation: float,
-) -> None:
-    _blend_power(power, directions, powers, spectra, next_share(memory, 1.0))
+@step
+def _expose(exposed: Floats, power: Floats, reach: Floats, deviation: float) -> None:
     scratch = np.empty(_FLOOR_BINS)
     for column in range(exposed.size):
         exposed[column] = 1.0
@@ -88,42 +121,18 @@ def _expose(
                 exposed[column] = min(exposed[column], 1 - strength * reach[index, column])
 
 
-class Ridges:
-    """`exposed` has, for each column of a frame, 0 under a ridge and 1 elsewhere.
-
-    `spectra` gives the usual shapes of muscle and brain, as its first two rows, at any frequencies.
-    """
-
-    def __init__(self, channels: int, framing: Framing, spectra: Callable[[Floats], Floats], band_share: float) -> None:
-        # Where the rate leaves only a share of the muscle band, a rhythm fills more of it, and stands out less.
-        self._deviation = max(band_share, 0.25) / math.sqrt(min(max(channels, _FEWEST), _MOST))
-        self.history = _FRAMES * framing.size
-        half = self.history // 2
-        hz = np.fft.rfftfreq(self.history, 1 / framing.rate_hz)
-        hz = hz[hz <= _BAND_HZ[1]]
-        # From the middle outward: flat for half of the way, and then half of a Hann window.
-        taper = np.concatenate([np.ones(half - half // 2), hann(2 * (half // 2))[half // 2 :]])
-        taper *= math.sqrt((framing.window @ framing.window) / (2 * taper @ taper - 1))
-        taper[0] /= 2  # The middle sample is folded onto itself.
-        radians = 2 * np.pi * np.outer(np.arange(half), hz) / framing.rate_hz
-        self._waves = (np.array([np.cos(radians), np.sin(radians)]) * taper[:, None]).astype(np.float32)
-        self._halves = np.empty((2, channels, half), np.float32)
-        self._spectra, self._power = spectra(hz), np.zeros(hz.size, np.float32)
-        self._step_hops, self._hops_left = framing.hops(_STEP_S), 0
-        self._memory = new_memory(_MEMORY_S, self._step_hops * framing.hop_s)
-        reach = np.clip(1.5 - np.abs(hz[:, None] - framing.hz) / 6, 0, 1)
-        self._reach = np.repeat(reach * (hz >= _BAND_HZ[0])[:, None], 2, axis=1)
-        self.exposed = np.ones(2 * framing.hz.size, np.float32)
-
-    def update(self, recent: Floats, filters: Floats, powers: Floats) -> bool:
-        """Call once a hop. `powers` has muscle's and brain's rows. True if `exposed` was renewed."""
-        self._hops_left -= 1
-        if self._hops_left > 0:
-            return False
-        self._hops_left = self._step_hops
-        _fold(recent, self._halves)
-        directions = filters @ (self._halves @ self._waves)
-        _expose(
-            self.exposed, self._power, directions, powers, self._spectra, self._memory, self._reach, self._deviation
-        )
-        return True
+@step
+def update_ridges(ridges: Ridges, recent: Tape, filters: Floats, powers: Floats) -> bool:
+    """Call once a hop. `powers` has muscle's and brain's rows. True if `exposed` was renewed."""
+    at, bins = ridges.at, ridges.bins
+    at.hops_left -= 1
+    if at.hops_left > 0:
+        return False
+    at.hops_left = at.step_hops
+    _fold(recent, ridges.halves)
+    for part in range(2):
+        np.dot(ridges.halves[part], ridges.waves[part], bins[2])
+        np.dot(filters, bins[2], bins[part])
+    _blend_power(ridges.power, bins, powers, ridges.spectra, next_share(ridges.memory, 1.0))
+    _expose(ridges.exposed, ridges.power, ridges.reach, at.deviation)
+    return True

@@ -25,7 +25,7 @@ from .projection import projected as projected
 from .running import (
     SEEN_S as SEEN_S,
     RunningCovariance as RunningCovariance,
-    blend_products as blend_products,
+    add_products as add_products,
     new_memory as new_memory,
     next_share as next_share,
 )

@@ -1,6 +1,7 @@
 """Means and covariances that forget."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,9 @@ def next_share(memory: Floats, weight: float) -> float:
 
 
 @step
-def blend_products(covariance: Floats, spectrum: Floats, weights: Floats, scale: float, share: float) -> None:
-    """Give that share of the covariance to the weighted products of the spectrum's first columns."""
+def add_products(running: "RunningCovariance", spectrum: Floats, scale: float, weight: float) -> float:
+    """Blend in the products of a spectrum's rows, times `scale`, as a step of that `weight`. Returns their share."""
+    covariance, weights, share = running.value, running.weights, next_share(running.memory, weight)
     channels, count = len(covariance), 0
     columns = np.empty((weights.size + 4, channels))
     for index in range(weights.size):
@@ -45,11 +47,7 @@ def blend_products(covariance: Floats, spectrum: Floats, weights: Floats, scale:
                 new = a * columns[at, other] + b * columns[at + 1, other]
                 new += c * columns[at + 2, other] + d * columns[at + 3, other]
                 covariance[row, other] = kept * covariance[row, other] + new
-
-
-@kernel
-def _add(covariance: Floats, memory: Floats, spectrum: Floats, weights: Floats, scale: float, weight: float) -> None:
-    blend_products(covariance, spectrum, weights, scale, next_share(memory, weight))
+    return share
 
 
 @kernel
@@ -66,14 +64,16 @@ def _load(covariance: Floats, share: float) -> None:
         covariance[row, row] += share * typical + 1e-9 * largest + 1e-12
 
 
-class RunningCovariance:
+class RunningCovariance(NamedTuple):
     """The running mean of the products of a spectrum's rows, summed over its first columns with `weights`."""
 
-    def __init__(self, channels: int, weights: Floats, memory_s: float, step_s: float) -> None:
-        self.value, self.weights, self.memory = np.zeros((channels, channels)), weights, new_memory(memory_s, step_s)
+    value: Floats
+    weights: Floats
+    memory: Floats
 
-    def add(self, spectrum: Floats, scale: float = 1.0, weight: float = 1.0) -> None:
-        _add(self.value, self.memory, spectrum, self.weights, scale, weight)
+    @classmethod
+    def of(cls, channels: int, weights: Floats, memory_s: float, step_s: float) -> "RunningCovariance":
+        return cls(np.zeros((channels, channels)), weights.copy(), new_memory(memory_s, step_s))
 
     def loaded(self, share: float) -> Floats:
         """With a share of the median channel's variance added to the diagonal, so that it inverts at any rank."""

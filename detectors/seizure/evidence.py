@@ -229,7 +229,7 @@ class EvidenceMeter:
             return bool(7 <= HZ[peak] <= 13 and self._scalp.back[strongest] and abs(asymmetry) < 2.5)
         bins = self._epochs[-1].bins[:, peak]
         in_phase = (bins * bins[np.abs(bins).argmax()].conjugate()).real.astype(np.float64)
-        return self._eyes.traits(in_phase)[0] > 0.8
+        return self._eyes.likeness(in_phase[:, None])[0] > 0.8
 
     def _jerkiness(self, samples: Floats) -> float:
         """Log kurtosis where the rise is largest: 0.4 for a sine, 1.1 for noise, more for pops and jolts."""

@@ -16,7 +16,6 @@ from ...algorithms import (
 )
 from ...algorithms.artefacts import hann
 from ..settings import CleaningSettings
-from .components import Components
 from .frame_denoiser import FrameDenoiser
 from .running_denoiser import STAGES, RunningDenoiser, switched_off
 
@@ -47,6 +46,10 @@ class SegmentDenoiser(RunningDenoiser):
         self._fade = hann(2 * self._half)
         return 2 * hops - 1, 2 * self._half
 
+    @property
+    def _recent(self) -> Floats:
+        return self._overlap.recent.newest(2 * self._half)
+
     def _artefacts(self) -> Floats:
         """What the denoiser takes from the last block, or from as much of one as there is."""
         artefacts, span = np.zeros(self._recent.shape), slice(-min(self._filled, 2 * self._half), None)
@@ -66,8 +69,8 @@ class SegmentDenoiser(RunningDenoiser):
         self._count(self._cause, float((artefacts[:, self._half :] ** 2).sum()))
         return artefacts
 
-    def _work(self, components: Components) -> None:
-        self._without_pops()
+    def _work(self) -> None:
+        self._remove_pops()
         if self._filled % self._half == 0:
             self._sum += self._artefacts() * self._fade
 
