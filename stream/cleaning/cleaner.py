@@ -55,6 +55,14 @@ def _joined(chunks: list[Chunk]) -> Chunk:
     return Chunk(np.hstack([each.data for each in chunks]), chunks[0].start, known)
 
 
+def _extended(values: Floats, held: int, new: Floats | None, samples: int) -> Floats:
+    """One float64 for each of the samples `held` and the new ones. It is NaN where none was given."""
+    if new is not None and values.size == held:
+        return np.concatenate((values, new))
+    unknown = np.full(held - values.size + samples * (new is None), np.nan)
+    return np.concatenate((values, unknown) if new is None else (values, unknown, new))
+
+
 def check_size(channels: int, rate_hz: float) -> None:
     if not channels:
         raise InputError("No channel is EEG. If some are, list their labels under `eeg` in the [channels] settings.")
@@ -101,9 +109,9 @@ class Cleaner:
         self._conditioner.reset()
         self._tracker = ComponentTracker(labels, framing.rate_hz, framing.hop, self._settings, self._executor)
         self._denoiser.reset(labels, framing.rate_hz)
-        self._pending = np.empty((len(labels), 0))
+        self._pending = self._nothing = np.empty((len(labels), 0))
         self._waiting: deque[Floats] = deque()
-        self._stamps_s = self._ecg = np.empty(0)
+        self._stamps_s = self._ecg = np.empty(0)  # Of the samples held. Both are empty until some come.
         self._expected: int | None = None
         self._emitted = 0
         self._looks_ahead = self._is_built_in and self._denoiser.delay_samples > 0
@@ -172,19 +180,16 @@ class Cleaner:
         `ecg` has an ECG lead's samples at the same times. It helps to find the heartbeat in the EEG.
         """
         check_shape(chunk.data, len(self._labels))
-        if not chunk.samples:
+        if not (samples := chunk.samples):
             return []
         ready = self.flush() if chunk.start != self._expected else []
         if self._expected is None:
             self._emitted = chunk.start
-        self._expected = chunk.stop
-        stamps_s = np.full(chunk.samples, np.nan) if chunk.stamps_s is None else chunk.stamps_s
-        self._stamps_s = np.concatenate([self._stamps_s, stamps_s])
+        self._expected, held = chunk.start + samples, chunk.start - self._emitted
+        if chunk.stamps_s is not None or self._stamps_s.size:
+            self._stamps_s = _extended(self._stamps_s, held, chunk.stamps_s, samples)
         if ecg is not None or self._ecg.size:
-            unheard = np.full(len(self._stamps_s) - len(self._waiting) * self._framing.hop - self._ecg.size, np.nan)
-            self._ecg = np.concatenate(
-                [self._ecg, unheard] if ecg is None else [self._ecg, unheard[chunk.samples :], ecg]
-            )
+            self._ecg = _extended(self._ecg, held - len(self._waiting) * self._framing.hop, ecg, samples)
         return ready + self._emit(self._step_through(self._conditioner.process(chunk.data)))
 
     def flush(self) -> list[Cleaned]:
@@ -200,7 +205,7 @@ class Cleaner:
             parts.append(self._three_ways(rest, clean))
             self._epileptic.finish(parts[-1][1], parts[-1][2])
         self._waiting.clear()
-        self._pending, self._ecg, self._expected = self._pending[:, :0], self._ecg[:0], None
+        self._pending, self._ecg, self._expected = self._nothing, self._ecg[:0], None
         return self._emit(parts)
 
     def _step_through(self, conditioned: Floats) -> list[Floats]:
@@ -208,15 +213,16 @@ class Cleaner:
         data = np.concatenate([self._pending, conditioned], axis=1) if self._pending.size else conditioned
         whole = data.shape[1] - data.shape[1] % hop
         for first in range(0, whole, hop):
-            block = np.ascontiguousarray(data[:, first : first + hop])
-            self._denoiser.ecg, self._ecg = self._ecg[:hop], self._ecg[hop:]
+            block = data if data.shape[1] == hop else data[:, first : first + hop].copy()
+            if self._ecg.size or self._denoiser.ecg.size:
+                self._denoiser.ecg, self._ecg = self._ecg[:hop], self._ecg[hop:]
             clean = self._denoiser.process(self._block(block))
             self._waiting.append(block)
             if clean.size:
                 parts.append(self._three_ways(self._waiting.popleft(), clean))
             if self._separates:
                 self._separate(parts[-1] if clean.size else None)
-        self._pending = data[:, whole:]
+        self._pending = data[:, whole:] if whole < data.shape[1] else self._nothing
         return parts
 
     def _three_ways(self, conditioned: Floats, clean: Floats) -> Floats:
@@ -235,7 +241,7 @@ class Cleaner:
         tracker.push(self._denoiser.repaired, self._rows)
         if signals is not None and self._finds_epileptic:
             ahead = self._denoiser.ahead if self._looks_ahead else signals[1, :, :0]
-            epileptic.process(signals[1].copy(), ahead, self._rows, tracker.components, signals[2])
+            epileptic.process(signals[1], ahead, self._rows, tracker.components, signals[2])
         if self._listed is not tracker.components:
             self._listed = fit = tracker.components
             self._components = self._roster.components(fit, epileptic.found, has_steady=epileptic.has_steady)
@@ -245,9 +251,10 @@ class Cleaner:
             return []
         signals = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
         start, samples = self._emitted, signals.shape[2]
-        stamps_s, self._stamps_s = self._stamps_s[:samples], self._stamps_s[samples:]
-        self._emitted += samples
-        known = None if math.isnan(stamps_s[0]) else stamps_s
+        self._emitted, known = start + samples, None
+        if self._stamps_s.size:
+            stamps_s, self._stamps_s = self._stamps_s[:samples], self._stamps_s[samples:]
+            known = None if math.isnan(stamps_s[0]) else stamps_s
         return [
             Cleaned(Chunk(signals[0], start, known), Chunk(signals[1], start, known), Chunk(signals[2], start, known))
         ]
