@@ -17,6 +17,7 @@ from .errors import InputError as InputError
 from .jit import (
     add_scaled as add_scaled,
     aligned_empty as aligned_empty,
+    can_keep_kernels as can_keep_kernels,
     compiled as compiled,
     dot as dot,
     kernel as kernel,

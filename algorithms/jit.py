@@ -117,6 +117,11 @@ def _bytes_to_cache_line(space: Floats) -> int:
     return (64 - np.int64(space.ctypes.data) % 64) % 64  # pyright: ignore[reportReturnType]
 
 
+def can_keep_kernels() -> bool:
+    """Whether there is a folder for them."""
+    return isinstance(cast(Any, _bytes_to_cache_line)._cache, _Cache)
+
+
 def aligned_empty(rows: int, columns: int, dtype: type[np.floating[Any]]) -> Floats:
     """An array that starts on a cache line, so that no vector load straddles two."""
     space: Any = np.empty(rows * columns * np.dtype(dtype).itemsize + 64, np.uint8)

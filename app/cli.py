@@ -25,6 +25,7 @@ _COMMANDS = (
     "train",
     "simulate",
     "experiment",
+    "compile",
 )
 _ABOUT = "Live EEG in, cleaned EEG and seizure alerts out. Research software, not a medical device."
 

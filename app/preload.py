@@ -10,8 +10,7 @@ for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def _load() -> None:
-    from ..pipeline import Settings
-    from ..pipeline.live import warm_up_once
+    from ..pipeline import Settings, warm_up
 
     for name in (
         "..pipeline.live.monitoring",
@@ -25,7 +24,7 @@ def _load() -> None:
         ".ward.heartbeat",
     ):
         importlib.import_module(name, __package__)
-    warm_up_once(Settings())
+    warm_up(Settings())
     with contextlib.suppress(RuntimeError):  # An analysis needs no liblsl, and a bed says what is missing.
         importlib.import_module("pylsl")
     # The collector writes to every object that it visits, which would give each child its own copy of the page.

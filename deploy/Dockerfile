@@ -9,7 +9,7 @@ COPY . /tmp/source
 RUN pip install --no-cache-dir /tmp/source && rm -r /tmp/source
 
 # numba reads only a cache that it may write to, so that is open to whichever user runs the image.
-RUN python -c 'import ictara.pipeline.live as live; from ictara.pipeline import Settings; live.warm_up(Settings())' \
+RUN ictara compile \
     && ictara simulate /tmp/first/eeg.edf --duration 120 --seizure 60,30,T8 \
     && ictara detect /tmp/first/eeg.edf /tmp/first/found.tsv \
     && rm -r /tmp/first \

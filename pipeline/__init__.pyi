@@ -15,3 +15,4 @@ from .settings import (
     updated as updated,
 )
 from .stages import gather as gather
+from .warming import varied_settings as varied_settings, warm_up as warm_up

@@ -5,7 +5,8 @@ import json
 import math
 import os
 import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
@@ -26,7 +27,8 @@ from ..sinks import (
     write_summary,
 )
 from ..sinks.recorder import ANALYSED_NAMES, AnalysedEdfs, save_segment
-from ..stream import Denoiser
+from ..stream import Chunk, Denoiser
+from ..stream.cleaning import check_size
 from ..stream.files import SHORTEST_S, Recording, open_recording
 from .chain import Chain, Progress
 from .folder_lock import checked_path, claim_folder
@@ -34,6 +36,7 @@ from .logbook import Logbook
 from .settings import Settings
 from .source_record import note_source
 from .stages import Stages, gather
+from .warming import warm_up
 
 _VALUES_IN_CHUNK = 200_000
 _RESULTS = (*ANALYSED_NAMES, JOURNAL_NAME, PROBABILITY_NAME, TRENDS_NAME, "events.tsv", "summary.json", "report.html")
@@ -80,6 +83,19 @@ def analyze(
     return Analysis(recording, name, folder, settings, stages, detect_only=detect_only).run(should_stop)
 
 
+def _chunks_of(recording: Recording) -> Generator[Chunk, None, None]:
+    """A file's next chunk is read while this one is analysed. Someone's own `read` is left in its own thread."""
+    chunks = recording.chunks(max(1, _VALUES_IN_CHUNK // len(recording.layout.channels)))
+    if recording.path is None:
+        yield from chunks
+        return
+    with ThreadPoolExecutor(1, "reader") as reader:
+        coming = reader.submit(next, chunks, None)
+        while chunk := coming.result():
+            coming = reader.submit(next, chunks, None)
+            yield chunk
+
+
 class Analysis:
     """`summary` is empty until the results are whole."""
 
@@ -95,7 +111,7 @@ class Analysis:
     ) -> None:
         self.recording, self.name, self.folder, self.settings = recording, name, folder, settings
         self.detect_only = detect_only
-        self._chain = Chain(recording.layout, settings, stages, seizures_only=detect_only)
+        check_size(len(recording.layout.eeg_rows), recording.layout.rate_hz)
         if (duration_s := recording.samples / recording.layout.rate_hz) < SHORTEST_S:
             raise InputError(
                 f"The recording is too short to clean: {duration_s:.1f} s, "
@@ -105,6 +121,9 @@ class Analysis:
             raise InputError(
                 f"{folder} already holds results ({earlier[0]}), which are never overwritten. Choose another."
             )
+        warm_up(settings, seizures_only=detect_only)
+        has_trends = bool(folder or stages.sinks)  # Nothing else would see them.
+        self._chain = Chain(recording.layout, settings, stages, seizures_only=detect_only, has_trends=has_trends)
         self._sinks = Sinks(stages.sinks, lambda: self._chain.now_s, is_live=False)
         self.logbook = Logbook(settings, secrets.token_hex(4), self._sinks, self._publish, is_attended=False)
         if started := recording.started:
@@ -130,11 +149,12 @@ class Analysis:
                     self._trends.begin()
                     self._sinks.add(AnalysedEdfs(self.folder, recording, self.logbook.ledger), first=True)
                 self._sinks.tell("connected", layout, math.inf)
-                for chunk in recording.chunks(max(1, _VALUES_IN_CHUNK // len(layout.channels))):
-                    self._sinks.tell("raw", chunk, self.logbook.unix_s(chunk.start / layout.rate_hz))
-                    self._take(chain.process(chunk))
-                    if should_stop():
-                        break
+                with contextlib.closing(_chunks_of(recording)) as chunks:
+                    for chunk in chunks:
+                        self._sinks.tell("raw", chunk, self.logbook.unix_s(chunk.start / layout.rate_hz))
+                        self._take(chain.process(chunk))
+                        if should_stop():
+                            break
                 self._take(chain.finish())
                 self.logbook.report_problems(self._sinks.close_own(), chain.now_s)
                 summary, table = self.logbook.results(chain.now_s, recording.started, self._facts())

@@ -68,6 +68,7 @@ class Chain:
         learner: Learner | None = None,
         is_live: bool = False,
         seizures_only: bool = False,
+        has_trends: bool = True,
     ) -> None:
         settings, stages = settings or Settings(), stages or Stages()
         settings = settings.updated(detection={"spikes": False}) if seizures_only else settings
@@ -111,8 +112,9 @@ class Chain:
             Blocks(rows, self._step, round(BRIDGED_S * rate_hz)) for rows in (len(labels), 2 * len(labels), 1)
         )
         about, suppression = (labels, self._decimator.rate_hz, rate_hz), self._suppression if finds_patterns else None
-        meter = TrendMeter(*about, counts_spikes=settings.detection.spikes, suppression=suppression)
-        self._trends = None if seizures_only else meter
+        self._trends: TrendMeter | None = None
+        if has_trends and not seizures_only:
+            self._trends = TrendMeter(*about, counts_spikes=settings.detection.spikes, suppression=suppression)
         # For each second that is still in the cleaner: its raw EEG, readable channels, components, doubted
         # channels and ECG, and whether it may be a dead amplifier's.
         self._judged: deque[tuple[Floats, list[int], Components, list[int], Floats | None, bool]] = deque()

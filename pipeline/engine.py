@@ -14,9 +14,11 @@ from ..algorithms import Floats, InputError
 from ..detectors import Detector, TrendValues
 from ..events import Event
 from ..stream import Chunk, Cleaned, Components, Denoiser, Layout, describe_channels
+from ..stream.cleaning import check_size
 from .chain import Chain, Progress
 from .settings import Settings
 from .stages import gather
+from .warming import warm_up
 
 _MOST_LABELS = 1024
 
@@ -67,6 +69,8 @@ class Engine:
         self._layout = _layout_of(labels, rate_hz, self._settings)
         scales = np.array([[channel.scale] for channel in self._layout.channels])
         self._scales = None if (scales == 1).all() else scales
+        check_size(len(self.eeg_labels), rate_hz)
+        warm_up(self._settings)
         self.reset()
 
     @property

@@ -1,3 +1,4 @@
+from .behind import Behind as Behind
 from .cadence import present_second as present_second, until_next_second_s as until_next_second_s
 from .fan_out import STAGE_FAULTS as STAGE_FAULTS, Sinks as Sinks, fault_text as fault_text, stage_names as stage_names
 from .journal import (

@@ -130,7 +130,7 @@ def analyze_one(file: str, out: Path, settings: "Settings", *, detect_only: bool
     recording = open_recording(file, settings.channels)
     show_notes(recording.layout.notes)
     from ...events import pattern_words
-    from ...pipeline import analyze
+    from ...pipeline import analyze, warm_up
     from ...sinks import InlineSink, Sink
 
     class Bar(InlineSink):
@@ -140,11 +140,10 @@ def analyze_one(file: str, out: Path, settings: "Settings", *, detect_only: bool
     rate_hz = recording.layout.rate_hz
     sinks: list[Sink] = [Bar()]
     if not detect_only:
-        from ...pipeline.live import warm_up
         from ...ui import Report
 
-        warm_up(settings)  # It compiles on two cores, where the engine would use one.
         sinks.append(Report(Path(file).name))
+    warm_up(settings, seizures_only=detect_only)  # Now, so that its progress does not cross the bar.
     shape = "{percentage:3.0f}%|{bar}| {n:.0f} of {total:.0f} s of EEG [{elapsed}<{remaining}]"
     with (
         stop_on_signals() as stopping,

@@ -19,7 +19,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from ...stream.lsl import confine_to_loopback
 
     confine_to_loopback()
-    print("Ictara is research software, not a medical device. The first start takes a while to compile.", flush=True)
+    print("Ictara is research software, not a medical device.", flush=True)
     with stop_on_signals() as flag:
         if arguments.beds:
             from ..children import warm_up

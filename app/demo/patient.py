@@ -17,7 +17,7 @@ from .camera import drawn_camera
 LONGEST_S = 3 * 3600.0
 HAS_CAMERA = importlib.util.find_spec("av") is not None
 NO_CAMERA = "For a picture of the patient too, install PyAV: pip install 'ictara[video]'"
-# The first seizure then begins at 18 s, so that its alert comes within a minute even of a start that must compile.
+# The first seizure then begins at 18 s, so that nobody waits long for its alert.
 _SKIPPED_SAMPLES = 7 * 256
 
 

@@ -1,4 +1,4 @@
-"""A live bed: its admission, its watchdogs and its warm-up."""
+"""A live bed: its admission and its watchdogs."""
 
 import lazy_loader
 

@@ -8,5 +8,3 @@ from .places import (
     last_ended_folder as last_ended_folder,
     present_folder as present_folder,
 )
-from .warmed import warm_up_once as warm_up_once
-from .warming import warm_up as warm_up

@@ -31,6 +31,7 @@ from ...stream import Layout
 from ...stream.lsl import Absent, Connected, Look, LslSource, News, Received
 from ..settings import Settings
 from ..stages import Stages
+from ..warming import warm_up
 from .admission import Admission, Clocks
 from .admission_folder import AdmissionFolder
 from .admission_record import AdmissionRecord
@@ -38,7 +39,6 @@ from .claim import claim, default_folder
 from .filming import VIDEO_COMMANDS, Filming
 from .intake import Intake, Take
 from .occupancy import Change, Occupancy
-from .warmed import warm_up_once
 from .watchdogs import Link, Watchdogs
 
 # While all is calm, the watchdogs need look only with each heartbeat: none of their limits can pass before the next.
@@ -124,7 +124,7 @@ class Bed:
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(self._sinks.close_live)
             stack.enter_context(claim(bed, self.folder.root))
-            warming = asyncio.ensure_future(_in_daemon(lambda: warm_up_once(self.settings)))
+            warming = asyncio.ensure_future(_in_daemon(lambda: warm_up(self.settings)))
             look = Look.take()
             await self._refuse_rival(look)
             self._sinks.add(await asyncio.to_thread(LslOutlets, bed))

@@ -6,6 +6,7 @@ from ...events import Event, Gap, Ledger, OneSidedLossEnd, PatternEnd, Postictal
 from ...stream import Cleaned
 from ...stream.files import Recording
 from ...stream.files.edf import SpooledEdf
+from ..behind import Behind
 from ..sink import InlineSink
 from .signals import annotation_of
 
@@ -19,10 +20,11 @@ class AnalysedEdfs(InlineSink):
     def __init__(self, folder: Path, recording: Recording, ledger: Ledger) -> None:
         self._recording, self._ledger, layout = recording, ledger, recording.layout.eeg_only
         self._clean, self._epileptic = (SpooledEdf(folder / name, layout, recording.started) for name in ANALYSED_NAMES)
+        self._behind = Behind()
 
     def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
-        self._clean.write(cleaned.clean.data)
-        self._epileptic.write(cleaned.epileptic.data)
+        self._behind.call(self._clean.write, cleaned.clean.data)
+        self._behind.call(self._epileptic.write, cleaned.epileptic.data)
 
     def event(self, event: Event) -> None:
         if isinstance(event, Gap):
@@ -34,10 +36,15 @@ class AnalysedEdfs(InlineSink):
             self._annotate(event.onset_s, event.onset_s + annotation[1], annotation[2])
 
     def close(self) -> None:
+        closing = Behind()
         try:
-            self._clean.close()
+            self._behind.finish()
         finally:
-            self._epileptic.close()
+            closing.call(self._epileptic.close)
+            try:
+                self._clean.close()
+            finally:
+                closing.finish()
 
     def _annotate(self, first_s: float, last_s: float, text: str) -> None:
         first_s, last_s = self._recording.stored_s(first_s), self._recording.stored_s(last_s)

@@ -14,7 +14,7 @@ from numba.core import caching
 def refuse(self):
     raise PermissionError(13, "Permission denied")  # No mode of a folder keeps root out.
 caching._CacheLocator.ensure_cache_path = refuse
-import ictara.evaluation.simulator.kernels, ictara.evaluation.sources.kernels, ictara.pipeline.live.warming
+import ictara.evaluation.simulator.kernels, ictara.evaluation.sources.kernels, ictara.pipeline.warming
 from ictara.algorithms.jit import aligned_empty
 assert aligned_empty(2, 2, float).ctypes.data % 64 == 0
 """

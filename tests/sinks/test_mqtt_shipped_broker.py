@@ -24,7 +24,7 @@ def shipped():
 
 
 async def test_a_bed_the_ward_a_pager_and_home_assistant_work_across_a_restart(shipped, tmp_path, monkeypatch):
-    monkeypatch.setattr("ictara.pipeline.live.bed.warm_up_once", lambda _: None)  # No EEG comes.
+    monkeypatch.setattr("ictara.pipeline.live.bed.warm_up", lambda _: None)  # No EEG comes.
     pager, feed = shipped.address("pager"), Feed(shipped.address("ward"), Board())
     async with session(pager, "pager", "ictara/+/alarms"):
         feeding = asyncio.create_task(feed.run())

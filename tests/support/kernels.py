@@ -5,8 +5,7 @@ import gc
 from numba.core.registry import CPUDispatcher
 
 from ictara.evaluation import TEN_TWENTY
-from ictara.pipeline import Engine, Settings, updated
-from ictara.pipeline.live import warm_up
+from ictara.pipeline import Engine, Settings, updated, warm_up
 from ictara.stream import Chunk
 
 

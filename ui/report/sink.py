@@ -6,7 +6,7 @@ from ...algorithms import InputError
 from ...events import Event
 from ...pipeline import Analysis
 from ...pipeline.live import Bed
-from ...sinks import InlineSink
+from ...sinks import Behind, InlineSink
 from ...sinks.recorder import ANALYSED_NAMES
 from ...stream import Cleaned, Layout
 from ..figures import Trends, file_pages, recorded_probabilities, recorded_values
@@ -23,6 +23,7 @@ class Report(InlineSink):
     def __init__(self, name: str = "") -> None:
         self._name, self._trends = name, None
         self._run: Analysis | Bed | None = None
+        self._behind = Behind()
 
     def attach(self, run: Any) -> None:
         if isinstance(run, Analysis) and run.folder is None:
@@ -34,17 +35,19 @@ class Report(InlineSink):
     def connected(self, layout: Layout, speed: float) -> None:
         # A bed's trends are read back from its recording, which reaches back before a restart.
         self._trends = Trends(layout.eeg_only) if isinstance(self._run, Analysis) else None
+        self._behind = Behind()
 
     def cleaned(self, cleaned: Cleaned, unix_s: float) -> None:
         if self._trends:
-            self._trends.add(cleaned.clean)
+            self._behind.call(self._trends.add, cleaned.clean)
 
     def event(self, event: Event) -> None:
         if self._trends:
-            self._trends.note(event)
+            self._behind.call(self._trends.note, event)
 
     def close(self) -> None:
         run = self._run
+        self._behind.finish()
         if isinstance(run, Analysis) and run.folder and run.summary:
             recording, facts = run.recording, run.summary | {"file": self._name or run.name}
             pages = file_pages(recording, run.folder / ANALYSED_NAMES[0], run.settings.conditioning.highpass_hz)

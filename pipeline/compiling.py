@@ -1,0 +1,145 @@
+"""Compiling the kernels that are not on disk yet, in a process for each core, and saying how far that has come."""
+
+import atexit
+import contextlib
+import gc
+import logging
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import psutil
+from numba.core import event
+
+from ..algorithms import can_keep_kernels
+
+_log = logging.getLogger(__name__)
+_TOLD_EVERY_S = 10.0
+_MEMORY_OF_COMPILER_MB = 600
+_KERNEL_DONE, _JOB_DONE = b"kernel\n", b"job\n"
+Job = Callable[[], object]
+"""It calls some kernels, and can be pickled."""
+
+
+class _NotOnDisk(BaseException):
+    """No stage may take this for a failure of its own."""
+
+
+class _Refusal(event.Listener):
+    def __init__(self) -> None:
+        self._thread = threading.current_thread()
+
+    def on_start(self, event: Any) -> None:
+        if threading.current_thread() is self._thread:
+            raise _NotOnDisk
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+class _Reporter(event.Listener):
+    """numba also compiles the parts of a kernel, and those are not counted."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+
+    def on_start(self, event: Any) -> None:
+        self._depth += 1
+
+    def on_end(self, event: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            _answer(_KERNEL_DONE)
+
+
+def runs_from_disk(job: Job) -> bool:
+    """Run it, unless that would compile something."""
+    try:
+        with event.install_listener("numba:compile", _Refusal()):
+            job()
+    except _NotOnDisk:
+        return False
+    return True
+
+
+def compile_apart(jobs: Sequence[Job]) -> None:
+    """Put the jobs' kernels on disk. Give the longest first. Whatever fails here is compiled where it is needed."""
+    if not can_keep_kernels():
+        _log.warning(
+            "Compiling the numerical kernels, which takes minutes. There is no folder to keep them in, so every start "
+            "does so. Set NUMBA_CACHE_DIR to a folder that can be written to."
+        )
+    elif sys.executable and not getattr(sys, "frozen", False):
+        _Compilers(jobs).run()
+
+
+class _Compilers:
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self._jobs, self._total = deque(jobs), len(jobs)
+        self._answers: list[bytes] = []
+
+    def run(self) -> None:
+        count, began_s = min(self._total, _affordable_processes()), time.monotonic()
+        _log.warning("Compiling the numerical kernels. They are kept, so only the first start waits for this.")
+        threads = [threading.Thread(target=self._drive, name="compiler", daemon=True) for _ in range(count)]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            while thread.is_alive():
+                thread.join(_TOLD_EVERY_S - (time.monotonic() - began_s) % _TOLD_EVERY_S)
+                if thread.is_alive():
+                    self._tell(time.monotonic() - began_s)
+        self._tell(time.monotonic() - began_s)
+
+    def _tell(self, spent_s: float) -> None:
+        done, kernels = self._answers.count(_JOB_DONE), self._answers.count(_KERNEL_DONE)
+        _log.warning("Compiled %d of %d parts (%d kernels) in %.0f s.", done, self._total, kernels, spent_s)
+
+    def _drive(self) -> None:
+        command = [sys.executable, "-P", "-c", f"import {__name__} as each; each.serve()"]
+        pipe, silent = subprocess.PIPE, subprocess.DEVNULL
+        with (
+            contextlib.suppress(OSError, IndexError),
+            subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=silent, env=_environment()) as compiler,
+        ):
+            assert compiler.stdin and compiler.stdout
+            atexit.register(compiler.kill)  # A bed that stops does not wait for its kernels.
+            while compiler.poll() is None:
+                pickle.dump(self._jobs.popleft(), compiler.stdin)
+                compiler.stdin.flush()
+                for answer in compiler.stdout:
+                    self._answers.append(answer)
+                    if answer == _JOB_DONE:
+                        break
+                else:
+                    return
+
+
+def _affordable_processes() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(cores, psutil.virtual_memory().available // (_MEMORY_OF_COMPILER_MB * 10**6)))
+
+
+def _environment() -> dict[str, str]:
+    """The compilers must find this copy of Ictara, wherever the program found it."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+
+
+def _answer(line: bytes) -> None:
+    os.write(sys.stdout.fileno(), line)  # If the program has gone, this ends the compiler.
+
+
+def serve() -> None:
+    """A compiler's whole life."""
+    gc.disable()  # Looking for garbage among numba's many objects would take a fifth of the time.
+    with event.install_listener("numba:compile", _Reporter()), contextlib.suppress(EOFError):
+        while True:
+            pickle.load(sys.stdin.buffer)()
+            _answer(_JOB_DONE)
+    os._exit(0)  # To free it all would take seconds.
