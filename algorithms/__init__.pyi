@@ -21,6 +21,7 @@ from .jit import (
     compiled as compiled,
     dot as dot,
     kernel as kernel,
+    kernel_count as kernel_count,
     ramp as ramp,
     step as step,
 )

@@ -22,6 +22,7 @@ OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _step_fingerprints: dict[int, int] = {}
+_kernel_names: set[str] = set()
 
 
 class _Cache(FunctionCache):
@@ -56,7 +57,13 @@ def kernel(function: _Function) -> _Function:
     """Compile once, keep on disk, and release the GIL."""
     # numba notices a change to the kernel's own file only, so its steps and numbers go into its name on disk.
     function.__qualname__ += f"_{_fingerprint(function):x}"
+    _kernel_names.add(function.__qualname__)
     return compiled(**OPTIONS)(function)
+
+
+def kernel_count() -> int:
+    """In the modules that have been imported."""
+    return len(_kernel_names)
 
 
 def step(function: _Function) -> _Function:

@@ -17,12 +17,12 @@ from typing import Any
 import psutil
 from numba.core import event
 
-from ..algorithms import can_keep_kernels
+from ..algorithms import can_keep_kernels, counted, kernel_count
 
 _log = logging.getLogger(__name__)
 _TOLD_EVERY_S = 10.0
 _MEMORY_OF_COMPILER_MB = 600
-_KERNEL_DONE, _JOB_DONE = b"kernel\n", b"job\n"
+_JOB_DONE = b"\n"  # Any other line from a compiler names a kernel that it has compiled.
 Job = Callable[[], object]
 """It calls some kernels, and can be pickled."""
 
@@ -55,7 +55,7 @@ class _Reporter(event.Listener):
     def on_end(self, event: Any) -> None:
         self._depth -= 1
         if not self._depth:
-            _answer(_KERNEL_DONE)
+            _answer(f"{event.data['dispatcher'].py_func.__qualname__}\n".encode())
 
 
 def runs_from_disk(job: Job) -> bool:
@@ -81,11 +81,10 @@ def compile_apart(jobs: Sequence[Job]) -> None:
 
 class _Compilers:
     def __init__(self, jobs: Sequence[Job]) -> None:
-        self._jobs, self._total = deque(jobs), len(jobs)
-        self._answers: list[bytes] = []
+        self._jobs, self._compiled = deque(jobs), set[bytes]()
 
     def run(self) -> None:
-        count, began_s = min(self._total, _affordable_processes()), time.monotonic()
+        count, began_s = min(len(self._jobs), _affordable_processes()), time.monotonic()
         _log.warning("Compiling the numerical kernels. They are kept, so only the first start waits for this.")
         threads = [threading.Thread(target=self._drive, name="compiler", daemon=True) for _ in range(count)]
         for thread in threads:
@@ -94,12 +93,9 @@ class _Compilers:
             while thread.is_alive():
                 thread.join(_TOLD_EVERY_S - (time.monotonic() - began_s) % _TOLD_EVERY_S)
                 if thread.is_alive():
-                    self._tell(time.monotonic() - began_s)
-        self._tell(time.monotonic() - began_s)
-
-    def _tell(self, spent_s: float) -> None:
-        done, kernels = self._answers.count(_JOB_DONE), self._answers.count(_KERNEL_DONE)
-        _log.warning("Compiled %d of %d parts (%d kernels) in %.0f s.", done, self._total, kernels, spent_s)
+                    done, spent_s = len(self._compiled), time.monotonic() - began_s
+                    _log.warning("%d of at most %d kernels after %.0f s.", done, max(done, kernel_count()), spent_s)
+        _log.warning("Compiled %s in %.0f s.", counted(len(self._compiled), "kernel"), time.monotonic() - began_s)
 
     def _drive(self) -> None:
         command = [sys.executable, "-P", "-c", f"import {__name__} as each; each.serve()"]
@@ -114,9 +110,9 @@ class _Compilers:
                 pickle.dump(self._jobs.popleft(), compiler.stdin)
                 compiler.stdin.flush()
                 for answer in compiler.stdout:
-                    self._answers.append(answer)
                     if answer == _JOB_DONE:
                         break
+                    self._compiled.add(answer)
                 else:
                     return
 

@@ -1,12 +1,13 @@
 """The short overlapping frames in which the live cleaner works."""
 
 import numpy as np
+import scipy
 
 from ..arrays import Floats
 
 _FRAME_S = 3 / 16
 # Up to this many samples, a product with a matrix is quicker than the calls that an FFT needs.
-_LARGEST_MATRIX = 256
+_LARGEST_MATRIX = 128
 
 
 def hann(size: int) -> Floats:
@@ -47,12 +48,14 @@ class Framing:
     def analyse(self, newest: Floats) -> Floats:
         """The spectrum of the newest `known` samples."""
         frame = newest if self.known == self.size else newest[:, self._order]
-        return np.ascontiguousarray(np.fft.rfft(frame * self.window), np.complex64).view(np.float32)
+        return np.ascontiguousarray(scipy.fft.rfft(frame * self.window.astype(frame.dtype)), np.complex64).view(
+            np.float32
+        )
 
     def synthesise(self, spectrum: Floats) -> Floats:
         """The frame's share of the newest `span` samples: overlapping shares add up to the signal."""
-        frame = np.fft.irfft(spectrum.astype(np.float32, copy=False).view(np.complex64), self.size)
-        return np.ascontiguousarray(frame[:, self._changed] * self._synthesis, np.float32)
+        frame = np.asarray(scipy.fft.irfft(spectrum.astype(np.float32, copy=False).view(np.complex64), self.size))
+        return frame[:, self._changed] * self._synthesis.astype(np.float32)
 
     def columns(self, low_hz: float, high_hz: float) -> slice:
         return slice(2 * int(np.searchsorted(self.hz, low_hz)), 2 * int(np.searchsorted(self.hz, high_hz, "right")))

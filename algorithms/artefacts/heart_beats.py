@@ -292,7 +292,8 @@ class Beats:
     @staticmethod
     def _noise(course: Floats, run: Indices) -> float:
         """The standard deviation between the beats."""
-        return 1.48 * float(np.median(np.abs(course[run[0] :]))) + 1e-12
+        sizes = np.sort(np.abs(course[run[0] :]))  # `np.median` takes five times as long.
+        return 0.74 * float(sizes[sizes.size // 2] + sizes[(sizes.size - 1) // 2]) + 1e-12
 
     def _lock(self, moments: Indices, by_lead: bool) -> list[tuple[float, float]]:
         peaks = (_peak_among(self.sharp, self._weights, at, min(at + 3, self._moments)) for at in moments.tolist())

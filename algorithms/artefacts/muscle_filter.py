@@ -11,11 +11,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..jit import ramp, step
-from ..linalg import SEEN_S, RunningCovariance, add_products, eigen, inverse_root
+from ..linalg import SEEN_S, RunningCovariance, add_products, eigen, inverse_root, ranked
 from ..state import Numbers, numbers
 from .framing import Framing
 from .ridges import Ridges, update_ridges
-from .tape import Tape
+from .tape import Tape, copy_into
 
 _MUSCLE_BAND_HZ = (34.0, 95.0)
 _FULL_BAND_COLUMNS = 22
@@ -59,7 +59,10 @@ def _spectra(hz: Floats) -> Floats:
 
 
 class MuscleFilter(NamedTuple):
-    """Once a hop: `learn_muscle`, then `refresh` if that asks for it, then `estimate_muscle`."""
+    """Once a hop: `learn_muscle`, then `refresh` if that asks for it, then `estimate_muscle`.
+
+    `learned` has the spectrum's columns in which fields are learned, and `directions` the same after the rotation.
+    """
 
     muscle: RunningCovariance
     brain: RunningCovariance
@@ -70,6 +73,7 @@ class MuscleFilter(NamedTuple):
     powers: Floats
     filters: Floats
     maps: Floats
+    learned: Floats
     directions: Floats
     at: Numbers
 
@@ -94,8 +98,9 @@ class MuscleFilter(NamedTuple):
             powers=np.ones((7, channels)),
             filters=np.zeros((channels, channels), np.float32),
             maps=np.zeros((channels, channels), np.float32),
-            directions=np.zeros((channels, spectra.shape[1]), np.float32),
-            at=numbers(top=top, refresh_hops=framing.hops(_REFRESH_S), hops_left=0),
+            learned=np.zeros((channels, top), np.float32),
+            directions=np.zeros((channels, top), np.float32),
+            at=numbers(refresh_hops=framing.hops(_REFRESH_S), hops_left=0),
         )
 
     @property
@@ -149,26 +154,8 @@ def _power(directions: Floats, row: int, index: int) -> float:
 
 
 @step
-def _median(values: Floats) -> float:
-    median = 0.0
-    for value in values:
-        below = 0
-        for other in values:
-            below += other < value
-        if below <= values.size // 2:
-            median = max(median, value)
-    return median
-
-
-@step
-def _keep_muscle(
-    directions: Floats, weights: Floats, powers: Floats, spectra: Floats, exposed: Floats, top: int
-) -> None:
-    """Scale each bin of each direction, in place, to the share of it that is muscle.
-
-    No field is learned from column `top` on, and a filter would spread what is there, such as an amplifier's
-    impedance tone, to other channels. So all directions lose the same share: that of the one with most muscle.
-    """
+def _keep_muscle(directions: Floats, weights: Floats, powers: Floats, spectra: Floats, exposed: Floats) -> float:
+    """Scale each bin of each direction, in place, to the share of it that is muscle. Returns the highest ratio."""
     count = len(directions)
     usuals, ratios, broad = np.empty(count), np.empty(count), np.empty(count)
     most = mean = slow = 0.0
@@ -187,24 +174,37 @@ def _keep_muscle(
         ratios[row] = broad[row] * excess / usual
         most, mean = max(most, ratios[row]), mean + ratios[row] / count
         slow = max(slow, _power(directions, row, 1) / usual)
-    spill, strength = _SPILL * _median(ratios), np.float32(mean / (mean + _STRONG_MUSCLE))
+    ordered = np.empty(count)
+    copy_into(ordered, ratios)
+    spill, strength = _SPILL * ranked(ordered, count // 2), np.float32(mean / (mean + _STRONG_MUSCLE))
     transient = ramp(slow, _SLOW_RATIOS[0], _SLOW_RATIOS[1])
     for row in range(count):
         heard, expected = _power(directions, row, 2) / usuals[row], 1 + ratios[row] * spectra[0, 4]
         spike = max(transient * (heard - _SPIKE_RATIO * expected), heard - _LONE_SPIKE_RATIO * expected, 0.0)
         ratio, spilled = np.float32(ratios[row]), np.float32(broad[row] * spill)
         spike_ratio = np.float32(_SPIKE_MARGIN * spike)
-        for column in range(top):
+        for column in range(directions.shape[1]):
             part = (ratio + ratio * strength * (spectra[3, column] - np.float32(1)) + spilled) * spectra[0, column]
             whole = part + spectra[1, column] + spike_ratio * spectra[2, column]
             directions[row, column] *= exposed[column] * part / whole
-    shares = np.empty(directions.shape[1] - top, np.float32)
+    return most
+
+
+@step
+def _join_unlearned(learned: Floats, spectrum: Floats, muscle: Floats, ratio: float, artefact: Floats) -> None:
+    """Where no field is learned, a filter would spread what is there, such as an impedance tone, to other channels.
+
+    So there all channels lose the same share: that of the direction with the highest `ratio` of muscle.
+    """
+    top = learned.shape[1]
+    shares = np.empty(spectrum.shape[1] - top, np.float32)
     for column in range(shares.size):
-        shares[column] = most * spectra[0, top + column] / (most * spectra[0, top + column] + _FAINT_MUSCLE)
-    for row in range(len(directions)):
-        unlearned = directions[row, top:]
+        shares[column] = ratio * muscle[top + column] / (ratio * muscle[top + column] + _FAINT_MUSCLE)
+    for row in range(len(spectrum)):
+        copy_into(artefact[row, :top], learned[row])
+        given, taken = spectrum[row, top:], artefact[row, top:]
         for column in range(shares.size):
-            unlearned[column] *= shares[column]
+            taken[column] = given[column] * shares[column]
 
 
 @step
@@ -216,7 +216,9 @@ def has_settled(stage: MuscleFilter) -> bool:
 def learn_muscle(stage: MuscleFilter, spectrum: Floats) -> bool:
     """Update muscle's and the brain's covariance. True if the rotation must be renewed first."""
     at = stage.at
-    np.dot(stage.filters, spectrum, stage.directions)
+    for row in range(len(spectrum)):
+        copy_into(stage.learned[row], spectrum[row])
+    np.dot(stage.filters, stage.learned, stage.directions)
     shares = add_products(stage.muscle, spectrum, 1.0, 1.0), add_products(stage.brain, spectrum, 1.0, 1.0)
     has_grown = _follow_powers(stage.directions, stage.muscle.weights, stage.bands, stage.powers, shares[0], shares[1])
     if not has_settled(stage):
@@ -230,10 +232,11 @@ def estimate_muscle(stage: MuscleFilter, spectrum: Floats, recent: Tape, artefac
     """`artefact` becomes the muscle in this frame's spectrum."""
     weights, exposed = stage.muscle.weights, stage.ridges.exposed
     if stage.at.hops_left == stage.at.refresh_hops:
-        np.dot(stage.filters, spectrum, stage.directions)
+        np.dot(stage.filters, stage.learned, stage.directions)
     if update_ridges(stage.ridges, recent, stage.filters, stage.powers):
         # A ridge must not count as muscle, or it would raise the level that it has to stand out from.
         for column in range(weights.size):
             weights[column] = stage.band_weights[column] * exposed[column]
-    _keep_muscle(stage.directions, weights, stage.powers, stage.spectra, exposed, stage.at.top)
-    np.dot(stage.maps, stage.directions, artefact)
+    ratio = _keep_muscle(stage.directions, weights, stage.powers, stage.spectra, exposed)
+    np.dot(stage.maps, stage.directions, stage.learned)
+    _join_unlearned(stage.learned, spectrum, stage.spectra[0], ratio, artefact)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from ...algorithms import Flags, Floats, InputError, kernel
+from ...algorithms import Flags, Floats, InputError, kernel, step
 from ..settings import ConditioningSettings
 
 _NOTCH_WIDTH_HZ = 2.0
@@ -12,6 +12,7 @@ _HIGHEST_HARMONIC_HZ = 200.0
 _LOOK_S = 0.125
 # Beyond ten volts nothing is a signal, and squares would overflow.
 LARGEST_UV = 1e7
+_LINE = 8
 
 
 def is_missing(data: Floats) -> Flags:
@@ -40,23 +41,33 @@ def _bridge(data: Floats, last: Floats, shift: Floats) -> None:
             data[row, index] = last[row]
 
 
+@step
+def _filter_moment(values: Floats, sections: Floats, state: Floats) -> None:
+    for at in range(len(sections)):
+        b0, b1, b2, a1, a2 = sections[at, 0], sections[at, 1], sections[at, 2], sections[at, 4], sections[at, 5]
+        for row in range(values.size):
+            # The trace that is added keeps a dead channel from decaying into slow subnormal numbers.
+            given = values[row] + 1e-100
+            values[row] = result = b0 * given + state[at, 0, row]
+            state[at, 0, row] = b1 * given - a1 * result + state[at, 1, row]
+            state[at, 1, row] = b2 * given - a2 * result
+
+
 @kernel
 def filter_in_place(data: Floats, sections: Floats, state: Floats) -> None:
     """Second-order sections, in place. SciPy's spends longer on checks than a live chunk takes to filter."""
-    values = np.empty(len(data))
-    for index in range(data.shape[1]):
-        for row in range(values.size):
-            values[row] = data[row, index]
-        for at in range(len(sections)):
-            b0, b1, b2, a1, a2 = sections[at, 0], sections[at, 1], sections[at, 2], sections[at, 4], sections[at, 5]
-            for row in range(values.size):
-                # The trace that is added keeps a dead channel from decaying into slow subnormal numbers.
-                given = values[row] + 1e-100
-                values[row] = result = b0 * given + state[at, 0, row]
-                state[at, 0, row] = b1 * given - a1 * result + state[at, 1, row]
-                state[at, 1, row] = b2 * given - a2 * result
-        for row in range(values.size):
-            data[row, index] = values[row]
+    # All channels are filtered at once. They are gathered a cache line at a time, since long rows evict each other.
+    moments = np.empty((_LINE, len(data)))
+    for first in range(0, data.shape[1], _LINE):
+        count = min(_LINE, data.shape[1] - first)
+        for row in range(len(data)):
+            for index in range(count):
+                moments[index, row] = data[row, first + index]
+        for index in range(count):
+            _filter_moment(moments[index], sections, state)
+        for row in range(len(data)):
+            for index in range(count):
+                data[row, first + index] = moments[index, row]
 
 
 class Conditioner:
@@ -135,7 +146,8 @@ class Decimator:
         if self.factor == 1:
             return data
         smooth = data.astype(np.float64, order="C")
-        smooth[is_missing(smooth)] = 0.0
+        if not -LARGEST_UV <= data.min(initial=0) <= data.max(initial=0) <= LARGEST_UV:
+            smooth[is_missing(smooth)] = 0.0
         filter_in_place(smooth, self._sections, self._state)
         kept, self._skip = smooth[:, self._skip :: self.factor], (self._skip - data.shape[1]) % self.factor
         return kept

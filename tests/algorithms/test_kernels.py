@@ -9,10 +9,11 @@ from hypothesis import given, strategies as st
 from scipy import signal
 
 from ictara.algorithms import kernel
-from ictara.algorithms.artefacts import Framing, running_mean
-from ictara.algorithms.artefacts.ridges import Ridges
+from ictara.algorithms.artefacts import Framing, Tape, running_mean
+from ictara.algorithms.artefacts.ridges import Ridges, update_ridges
+from ictara.algorithms.artefacts.tape import move_on
 from ictara.algorithms.jit import aligned_empty
-from ictara.algorithms.linalg import RunningCovariance, eigen, inverse_root, leading_eigen, projected
+from ictara.algorithms.linalg import RunningCovariance, add_products, eigen, inverse_root, leading_eigen, projected
 
 seeds = st.integers(0, 2**32 - 1)
 SPECTRA = {
@@ -87,30 +88,42 @@ def test_the_running_mean_is_a_convolution_with_plain_ends(half, samples, seed):
 
 @given(st.lists(st.sampled_from([0.0, 0.3, 2.0]), min_size=1, max_size=11), seeds)
 def test_a_running_covariance_begins_as_the_mean_of_the_weighted_products(weights, seed):
-    spectra = np.random.default_rng(seed).normal(size=(3, 5, 12)).astype(np.float32)
-    running = RunningCovariance(5, np.array(weights), 100.0, 0.1)
+    spectra = np.random.default_rng(seed).normal(size=(3, 5, 12))
+    running = RunningCovariance.of(5, np.array(weights), 100.0, 0.1)
     for spectrum in spectra:
-        running.add(spectrum, 0.5)
-    used = spectra[..., : len(weights)].astype(float)
+        add_products(running, spectrum, 0.5, 1.0)
+    used = spectra[..., : len(weights)]
     np.testing.assert_allclose(running.value, 0.5 * np.einsum("fik,k,fjk->ij", used, weights, used) / 3, atol=1e-9)
 
 
 @given(st.lists(st.sampled_from([0.0, 1.0, 2.0, 50.0]), min_size=1, max_size=9))
 def test_loading_adds_a_share_of_the_median_variance(variances):
-    running = RunningCovariance(len(variances), np.ones(1), 1.0, 0.1)
-    running.value = np.diag(variances)
+    running = RunningCovariance.of(len(variances), np.ones(1), 1.0, 0.1)
+    running.value[:] = np.diag(variances)
     expected = running.value + 0.1 * sorted(variances)[len(variances) // 2] * np.eye(len(variances))
     np.testing.assert_allclose(running.loaded(0.1), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("rate_hz", [128, 250, 256, 500, 2048])
 def test_the_folded_transform_has_the_power_of_a_tapered_fft(rate_hz):
-    ridges = Ridges(1, Framing(rate_hz), lambda hz: np.ones((2, hz.size), np.float32), 1.0)
-    recent = np.random.default_rng(0).normal(size=(1, ridges.history + 7)).astype(np.float32)
-    ridges.update(recent, np.ones((1, 1), np.float32), np.ones((3, 1)))
-    taper = signal.get_window(("tukey", 0.5), ridges.history)
-    expected = np.abs(np.fft.rfft(recent[0, 7:] * taper)[: ridges._power.size]) ** 2
-    np.testing.assert_allclose(ridges._power / ridges._power.sum(), expected / expected.sum(), rtol=1e-2, atol=1e-5)
+    ridges = Ridges.of(1, Framing(rate_hz), lambda hz: np.ones((2, hz.size), np.float32), 1.0)
+    size = 4 * Framing(rate_hz).size
+    recent = Tape.of(1, size + 7, 1)
+    recent.samples[:] = np.random.default_rng(0).normal(size=recent.samples.shape)
+    update_ridges(ridges, recent, np.ones((1, 1), np.float32), np.ones((3, 1)))
+    taper = signal.get_window(("tukey", 0.5), size)
+    expected = np.abs(np.fft.rfft(recent.newest(size)[0] * taper)[: ridges.power.size]) ** 2
+    np.testing.assert_allclose(ridges.power / ridges.power.sum(), expected / expected.sum(), rtol=1e-2, atol=1e-5)
+
+
+@given(st.integers(1, 9), st.integers(1, 30))
+def test_a_tape_keeps_its_history_however_often_it_moves_on(hop, history):
+    tape, given = Tape.of(2, history, hop), np.arange(400 * hop, dtype=np.float32).reshape(2, -1)
+    for stop in range(hop, 100 * hop, hop):
+        move_on(tape)
+        tape.newest(hop)[:] = given[:, stop - hop : stop]
+        kept = min(stop, history)
+        np.testing.assert_array_equal(tape.newest(kept), given[:, stop - kept : stop])
 
 
 def test_an_aligned_array_starts_on_a_cache_line():
@@ -122,8 +135,9 @@ def test_a_kernel_on_disk_is_renewed_when_a_step_or_a_number_from_another_file_c
         "from ictara.algorithms.jit import kernel\nfrom number import NUMBER\nfrom part import part\n"
         "@kernel\ndef whole():\n    return part() + NUMBER\nprint(whole())"
     )
+    step = "from ictara.algorithms.jit import step\n{}\n@step\ndef {}():\n    return {}"
+    (tmp_path / "part.py").write_text(step.format("from inner import inner", "part", "inner()"))
     for result, number in ((1, 10), (2, 10), (2, 20)):
-        step = f"from ictara.algorithms.jit import step\n@step\ndef part():\n    return {result}"
-        (tmp_path / "part.py").write_text(step)
+        (tmp_path / "inner.py").write_text(step.format("", "inner", result))
         (tmp_path / "number.py").write_text(f"NUMBER = {number}")
         assert int(subprocess.check_output([sys.executable, "-B", "main.py"], cwd=tmp_path)) == result + number
