@@ -8,11 +8,12 @@ import numpy as np
 
 from ..algorithms import LIVE_METHODS, Floats
 from ..algorithms.artefacts import EyeField
+from ..algorithms.epileptic import load_epileptic_kernels
 from ..detectors import DetectionSettings, Detector, RawSecond, Second
 from ..detectors.patterns import OneSidedLossDetector, RepeatingPatternDetector, SuppressionDetector
 from ..detectors.quality import QualityDetector
 from ..detectors.seizure import SeizureDetector
-from ..detectors.spikes import SpikeDetector
+from ..detectors.spikes import SpikeDetector, load_spike_kernels
 from ..detectors.trends import TrendMeter
 from ..detectors.trust import TrustDetector
 from ..stream import Channel, Chunk, CleaningSettings, Components, Layout
@@ -20,7 +21,6 @@ from ..stream.cleaning import Cleaner
 from .chain import Chain
 from .compiling import Job, compile_apart, runs_from_disk
 from .settings import Settings
-from .triggering import Triggering
 
 _LABELS = ("Fp1", "Fp2", "F7", "F8", "F3", "F4", "T7", "T8", "C3", "C4", "O1", "O2")
 _RATE_HZ, _SECONDS = 256, 14  # A denoiser of blocks gives out its first after 8 s.
@@ -81,6 +81,8 @@ class _Trial:
     def _separate(self) -> None:
         cleaning = replace(self.cleaning, denoiser="none", separation=self.cleaning.method)
         Cleaner(_LABELS, _RATE_HZ, cleaning, finds_epileptic=not self.seizures_only).process(Chunk(_eeg()))
+        if not self.seizures_only and "components" not in cleaning.without:
+            load_epileptic_kernels()
 
     def _find_seizures(self) -> None:
         _detect(SeizureDetector(self.detection))
@@ -92,7 +94,7 @@ class _Trial:
 
     def _find_spikes(self) -> None:
         _detect(SpikeDetector())
-        Triggering(_LAYOUT, (), is_apart=False)
+        load_spike_kernels()
 
     def _judge_signal(self) -> None:
         for count in (2, len(_LABELS)):  # One or two channels are judged by a kernel of their own.

@@ -1,5 +1,6 @@
 from .background import Background as Background
 from .fields import Fields as Fields, unit_rows as unit_rows
+from .loading import load_epileptic_kernels as load_epileptic_kernels
 from .recent import Recent as Recent
 from .rhythms import WINDOW_S as WINDOW_S, Rhythm as Rhythm, RhythmFinder as RhythmFinder
 from .spike_trains import SpikeTrain as SpikeTrain, TrainFinder as TrainFinder

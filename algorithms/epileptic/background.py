@@ -48,7 +48,6 @@ class Background:
         self.samples, self.loudness = np.empty((channels, 0), np.float32), np.empty(0)
         self.whitener, self.narrow_whitener = np.empty((0, channels)), np.empty((0, channels), np.float32)
         self.is_known = np.zeros(channels, bool)
-        loudness_of(np.ones((1, 2), np.float32), 1)  # The kernel is loaded now, rather than amid live EEG.
 
     def blocks(self, seconds: float) -> int:
         return max(1, round(seconds / self.block_s))

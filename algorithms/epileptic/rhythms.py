@@ -88,7 +88,6 @@ class RhythmFinder:
         hz = wiener.hz
         self._inside = (hz > BAND_HZ[0] - 0.5) & (hz <= BAND_HZ[1] + 0.5)
         self._bands = np.array([hz < 1.5, self._inside, hz > BAND_HZ[1] + 5], float)
-        has_grown(np.ones((1, 1), np.float32), 1, 1.0, np.empty((1, 1)))  # It is loaded now, rather than amid live EEG.
 
     def find(self, eeg: Floats, *, is_going_on: bool) -> tuple[list[Rhythm], Sources | None]:
         """The rhythms and their sources. `eeg` is the last `WINDOW_S` of clean EEG at its own rate, in float32."""

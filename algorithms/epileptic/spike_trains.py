@@ -51,9 +51,6 @@ class TrainFinder:
         self._core, self._flank = (round(each * background.rate_hz) for each in (_CORE_S, _FLANK_S))
         self._rows, self._fields = list(range(len(labels))), Fields(labels)
         self._cores, self._flanks = (np.arange(-each, each + 1) for each in (self._core, self._flank))
-        nothing = np.zeros(1, np.float32)  # The kernels are loaded now, rather than at a first spike.
-        near_loud(nothing, _LOUD, 0, 0)
-        peaks_of(nothing, _HEIGHT, 1)
 
     def find(self) -> list[SpikeTrain]:
         background = self._background

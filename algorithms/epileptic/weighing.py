@@ -117,14 +117,6 @@ class Weigher:
         lag = max(1, round(_SLOPE_S * wiener.rate_hz))
         self._sizes, self._is_spike = (wiener.stride, wiener.ahead * wiener.stride, gated, lag, held), is_spike
 
-    @classmethod
-    def load(cls) -> None:
-        """Load or compile the kernels now, so that a first seizure does not wait for them."""
-        wiener, eeg, result = Wiener(64.0, 0), Recent(1, 64, 0, np.float32), np.zeros((1, 1), np.float32)
-        one, flat = np.ones((1, 1)), np.ones((1, wiener.hz.size))
-        cls(wiener.sources(one, one, flat, flat, flat), wiener, 0, is_spike=True).add(eeg, result)
-        hold_down(eeg.data, 0, 1, np.zeros(1, np.intp), result)
-
     def add(self, eeg: Recent, result: Floats, is_leaving: bool = False) -> bool:
         """Add their part of the last samples of `eeg`, which is float32 and keeps a second. False if they have none."""
         return _weigh(

@@ -19,7 +19,7 @@ def taming(powers: Floats) -> Floats:
 
 
 @kernel
-def _cut(raw: Floats, windows: Floats) -> None:
+def cut_up(raw: Floats, windows: Floats) -> None:
     """Windows that are spread evenly over the samples: channels × windows × samples."""
     _, count, size = windows.shape
     for row in range(len(raw)):
@@ -41,7 +41,6 @@ class RawBackground:
         self._seconds: dict[int, Floats] = {}
         self._next_slot, self._freed = 0, np.empty((0, 0, 0))
         self._powers = np.full(_BACKGROUND_S * _WINDOWS_A_SECOND, np.nan)
-        _cut(np.zeros((1, 1), np.float32), np.empty((1, 2, 1)))  # It is loaded now, rather than at a first spike.
 
     def add(self, raw: Floats) -> None:
         self._raw.append(raw)
@@ -65,7 +64,7 @@ class RawBackground:
     def _store(self, raw: Floats) -> int:
         slot, self._next_slot = self._next_slot, (self._next_slot + 1) % _BACKGROUND_S
         windows = np.empty((len(raw), _WINDOWS_A_SECOND, len(self._basis)))
-        _cut(np.ascontiguousarray(raw, np.float32), windows)
+        cut_up(np.ascontiguousarray(raw, np.float32), windows)
         self._seconds[slot] = windows.reshape(-1, len(self._basis)).dot(self._basis).reshape(len(raw), -1)
         return slot
 

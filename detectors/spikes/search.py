@@ -41,7 +41,7 @@ def _band(data: Floats, narrow: int, wide: int, sharp: Floats) -> None:
 
 
 @kernel
-def _heights(courses: Floats, sharp: Floats, first: int, heights: Floats, clipped: Floats) -> None:
+def heights_of(courses: Floats, sharp: Floats, first: int, heights: Floats, clipped: Floats) -> None:
     """Each moment's height in any course, and `sharp` from `first` on with its high moments scaled down."""
     for row in range(len(courses)):
         for index in range(heights.size):
@@ -67,8 +67,6 @@ class TransientSearch:
         self._fields = np.maximum(np.eye(channels), _NEIGHBOUR_SHARE * scalp.neighbours)
         self._covariance, self._learned_s = np.zeros((channels, channels)), 0
         self.history: deque[Floats] = deque(maxlen=_HISTORY_S)
-        one = np.zeros((1, 1), np.float32)  # The kernel is loaded now, rather than amid live EEG.
-        _heights(one, one, 0, one[0], np.empty((1, 1)))
 
     def find(self, clean: Floats, rows: list[int], unmixing: Floats, maps: Floats) -> list[Transient]:
         """`unmixing` and `maps` have a row for each component and known spike. Returns the strongest first."""
@@ -82,7 +80,7 @@ class TransientSearch:
             return []
         filters = self._filters(rows, unmixing, maps)
         courses, heights, clipped = filters.dot(sharp), np.zeros(sharp.shape[1], np.float32), np.empty(middle.shape)
-        _heights(courses, sharp, first, heights, clipped)
+        heights_of(courses, sharp, first, heights, clipped)
         self._learn(clipped)
         found, left = [], heights[first : first + middle.shape[1]].copy()
         while left[at := int(left.argmax())] > _DEVIATIONS:

@@ -28,7 +28,7 @@ class Firing:
 
 
 @kernel
-def _find_tops(
+def find_tops(
     raw: Floats, stop: int, count: int, rows: Integers, weights: Floats, taps: Floats, noises: Floats, tops: Floats
 ) -> bool:
     """For each of the `count` samples before `stop` and each template, a size that might be a spike's, or 0.
@@ -64,7 +64,7 @@ class _Search:
 
     def has_top(self, raw: Recent, count: int) -> bool:
         """Among the last `count` samples."""
-        return _find_tops(raw.data, raw.stop, count, self._rows, self._weights, self._taps, self._noises, self._tops)
+        return find_tops(raw.data, raw.stop, count, self._rows, self._weights, self._taps, self._noises, self._tops)
 
     def best(self, raw: Recent, count: int, first: int) -> tuple[int, Template, float] | None:
         """After `has_top`: the earliest offset from `first` on with a spike, its likest template, and its size."""
@@ -91,8 +91,6 @@ class Trigger:
         self._search: _Search | None = None
         self._raw: Recent | None = None
         self._expected = self._ready_from = 0
-        one = np.zeros((1, 1))  # The kernel is loaded now, so that a first spike does not wait for it.
-        _find_tops(np.zeros((1, 3)), 3, 1, np.zeros(1, np.intp), one, one, np.zeros(1), one.copy())
 
     @property
     def is_armed(self) -> bool:

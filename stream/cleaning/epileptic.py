@@ -62,7 +62,6 @@ class EpilepticSignal:
         self.found: list[Found] = []
         self._spikes: list[Found] = []
         self._begin_stretch()
-        Weigher.load()
 
     def process(self, clean: Floats, ahead: Floats, rows: list[int], components: Components, result: Floats) -> None:
         """Add the hop's epileptic part to `result`, which is contiguous float32.
