@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
 from .arrays import Floats, Real
@@ -41,6 +42,17 @@ class _Cache(FunctionCache):
             super().save_overload(sig, data)
 
 
+class _Unoptimised(Compiler):
+    """For steps that hold many others. The kernel that they end up in optimises them anyway."""
+
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        state.library._optimize_final_module = lambda: None
+        return super().define_pipelines()
+
+
 def compiled(**options: Any) -> Callable[[_Function], _Function]:
     """numba's `njit` without the GIL, kept on disk if there is a folder to write to."""
 
@@ -68,10 +80,29 @@ def kernel_count() -> int:
 
 def step(function: _Function) -> _Function:
     """A part of kernels, which is compiled into each. Called from Python, it stays plain Python."""
+    return _compiled_in(function, _nrt=True)
+
+
+def stage_step(function: _Function) -> _Function:
+    """A step on a stage's whole state. It may neither make an array nor get one back from a `step`.
+
+    It counts no references to arrays, which for so many would take longer to compile than all that it does.
+    """
+    return _compiled_in(function, _nrt=False, pipeline_class=_Unoptimised)
+
+
+def view_step(function: _Function) -> _Function:
+    """A line that returns a part of an array, to any kind of step."""
+    inlined = numba.njit(inline="always")(function)
+    _step_fingerprints[id(inlined)] = _fingerprint(function)
+    return cast(_Function, inlined)
+
+
+def _compiled_in(function: _Function, **options: Any) -> _Function:
     _step_fingerprints[id(function)] = _fingerprint(function)
     # A step that is not inlined is optimised twice, and a process that compiles runs the other copy than one that
     # loads from disk. Their sums are then in another order, and a first run would differ from every later one.
-    return cast(_Function, register_jitable(forceinline=True, **OPTIONS)(function))
+    return cast(_Function, register_jitable(forceinline=True, **OPTIONS, **options)(function))
 
 
 def _fingerprint(function: Callable[..., Any]) -> int:
@@ -110,6 +141,12 @@ def dot(first: Floats, second: Floats) -> float:
 def add_scaled(total: Floats, factor: Real, part: Floats) -> None:
     for index in range(total.size):
         total[index] += factor * part[index]
+
+
+@step
+def multiply(left: Floats, right: Floats, product: Floats) -> None:
+    """By BLAS. All three are contiguous, and of one type."""
+    np.dot(left, right, product)
 
 
 @step

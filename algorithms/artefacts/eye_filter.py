@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import add_scaled, ramp, step
+from ..jit import ramp, stage_step, step
 from ..linalg import SEEN_S, RunningCovariance, add_products, inverse_root
 from ..state import Numbers, numbers
 from .eye_field import EyeField, fall_noise, map_traits
@@ -75,6 +75,7 @@ class EyeFilter(NamedTuple):
     precision: Floats
     probes: Floats
     heard: Floats
+    seen: Floats
     maps: Floats
     filters: Floats
     trust: Floats
@@ -94,11 +95,12 @@ class EyeFilter(NamedTuple):
             limiter=_band_limiter(round(_HISTORY_S * rate_hz), rate_hz),
             fields=fields,
             # The eyes hardly turn forward; that field only gives the third map a direction until one is learned.
-            anatomy=(fields.T * [1.0, 1e-4, 1.0]) @ fields,
+            anatomy=fields * [[1.0], [1e-2], [1.0]],
             learned=np.zeros((channels, channels)),
             precision=np.zeros((channels, channels)),
             probes=np.zeros((DIRECTIONS, channels)),
             heard=np.zeros((DIRECTIONS, SLOW_WEIGHTS.size)),
+            seen=np.zeros((2, channels)),
             maps=fields[[2, 0, 1]],
             filters=np.zeros((DIRECTIONS, channels)),
             trust=np.zeros(DIRECTIONS),
@@ -134,12 +136,12 @@ class EyeFilter(NamedTuple):
         self.at["anatomy_weight"], self.at["noise"] = background.trace(), fall_noise(self.bases, background)
 
 
-@step
+@stage_step
 def _has_background(stage: EyeFilter) -> bool:
     return stage.background.memory[SEEN_S] >= _REFRESH_S
 
 
-@step
+@stage_step
 def begin_eyes(stage: EyeFilter, spectrum: Floats) -> bool:
     """True if the background must be inverted anew first."""
     at = stage.at
@@ -153,7 +155,7 @@ def begin_eyes(stage: EyeFilter, spectrum: Floats) -> bool:
     return at.hops_left == at.refresh_hops
 
 
-@step
+@stage_step
 def estimate_eyes(stage: EyeFilter, spectrum: Floats, recent: Tape) -> bool:
     """True if the eyes have a part in this frame's spectrum. It is then in `artefact`."""
     at, scale, removed = stage.at, 1.0, 0.0
@@ -186,10 +188,10 @@ def _aim_probes(fields: Floats, precision: Floats, probes: Floats) -> None:
     orthonormalise(maps, precision, probes)
 
 
-@step
+@stage_step
 def _observe(stage: EyeFilter, spectrum: Floats, recent: Tape) -> None:
     """Weigh the evidence that this frame is ocular, and learn its map if it surely is."""
-    at, seen_map, seen_filter = stage.at, np.empty(len(spectrum)), np.empty(len(spectrum))
+    at, seen_map, seen_filter = stage.at, stage.seen[0], stage.seen[1]
     ratio = loudest(spectrum, stage.probes, stage.heard, seen_map, seen_filter)
     likeness, cortical = map_traits(seen_map, stage.known, stage.bases, at.noise)
     if likeness < _LIKENESS[0] and at.evidence < 0.01:
@@ -224,14 +226,10 @@ def _is_periodic(at: Numbers, seen_filter: Floats, slow: Floats, ratio: float) -
     return is_in_run or (at.hops < at.run_ends and ratio < _WAVE_POWER * at.run_height * at.run_height)
 
 
-@step
+@stage_step
 def _refresh_maps(stage: EyeFilter) -> None:
     """The maps in which the eyes stand out most from the background, and how far each is to be trusted."""
-    eyes = np.empty(stage.learned.shape)
-    for row in range(len(eyes)):
-        copy_into(eyes[row], stage.learned[row])
-        add_scaled(eyes[row], stage.at.anatomy_weight, stage.anatomy[row])
-    iterate_maps(stage.maps, stage.filters, eyes, stage.precision)
+    iterate_maps(stage.maps, stage.filters, stage.learned, stage.anatomy, stage.at.anatomy_weight, stage.precision)
     for index in range(DIRECTIONS):
         stage.trust[index] = ramp(map_traits(stage.maps[index], stage.known, stage.bases, 0.0)[0], 0.3, 0.6)
     stage.at.maps_are_stale = False

@@ -46,11 +46,18 @@ def orthonormalise(maps: Floats, precision: Floats, filters: Floats) -> None:
 
 
 @step
-def iterate_maps(maps: Floats, filters: Floats, eyes: Floats, precision: Floats) -> None:
-    """Turn the last maps towards the leading eigenvectors of `eyes` against the background."""
+def iterate_maps(
+    maps: Floats, filters: Floats, learned: Floats, fields: Floats, weight: float, precision: Floats
+) -> None:
+    """Turn the last maps towards the leading eigenvectors of the eyes' covariance against the background.
+
+    That is the `learned` one, and the products of anatomy's `fields` with this `weight`.
+    """
     for iteration in range(_ITERATIONS + 1):
         for index in range(len(maps) if iteration else 0):
-            _combine(filters[index], eyes, maps[index])
+            _combine(filters[index], learned, maps[index])
+            for axis in range(len(fields)):
+                add_scaled(maps[index], weight * dot(filters[index], fields[axis]), fields[axis])
         orthonormalise(maps, precision, filters)
 
 

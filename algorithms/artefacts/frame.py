@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..jit import add_scaled, dot, kernel, step
+from ..jit import add_scaled, dot, kernel, multiply, stage_step, step
 from ..state import Held, Numbers, numbers
 from .eye_filter import EyeFilter, begin_eyes, estimate_eyes
 from .framing import Framing
@@ -45,6 +45,7 @@ class Frame(NamedTuple):
     artefacts: Floats
     removed: Floats
     protection: Floats
+    course: Floats
     spared: Floats
     counts: Integers
     energy: Floats
@@ -66,6 +67,7 @@ class Frame(NamedTuple):
             artefacts=np.zeros((rows.size, columns), np.float32),
             removed=np.zeros((rows.size, framing.span), np.float32),
             protection=np.repeat(protection[protection > 0], 2).astype(np.float32),
+            course=np.zeros(2 * np.count_nonzero(protection), np.float32),
             spared=np.zeros((2, 2, components, rows.size), np.float32),
             counts=np.zeros(2, np.int64),
             energy=energy,
@@ -94,7 +96,7 @@ class Stages(NamedTuple):
     frame: Frame
 
 
-@step
+@stage_step
 def _renew_rest(frame: Frame, recent: Tape, heart: Heartbeat, hops: int) -> None:
     """In the newest `hops`. A pop or a beat that has just been found changes older ones too."""
     hop, is_beating = recent.at.hop, has_heartbeat(heart)
@@ -105,7 +107,7 @@ def _renew_rest(frame: Frame, recent: Tape, heart: Heartbeat, hops: int) -> None
             add_scaled(last_of(frame.rest, row, (ago + 1) * hop)[:hop], np.float32(-1), heartbeat_of(heart, row, ago))
 
 
-@step
+@stage_step
 def _remove_heartbeat(frame: Frame, overlap: Overlap, heart: Heartbeat) -> bool:
     """A beat is found late, so it goes to the sum only with the hop that is about to be given out."""
     hop = overlap.recent.at.hop
@@ -117,10 +119,10 @@ def _remove_heartbeat(frame: Frame, overlap: Overlap, heart: Heartbeat) -> bool:
     return True
 
 
-@step
+@stage_step
 def _take(frame: Frame, artefact: Floats, cause: int) -> bool:
     """The artefact loses its part in the spared components, and is taken from the spectrum. False if not finite."""
-    course, energy = np.empty(min(frame.protection.size, artefact.shape[1]), np.float32), 0.0
+    course, energy = frame.course[: artefact.shape[1]], 0.0
     maps, filters = frame.spared[cause, 0], frame.spared[cause, 1]
     for component in range(frame.counts[cause]):
         for column in range(course.size):
@@ -146,7 +148,7 @@ def _count(totals: Floats, cause: int, energy: float) -> bool:
     return math.isfinite(energy)
 
 
-@step
+@stage_step
 def _add_eyes(frame: Frame, eyes: Floats) -> None:
     for row in range(len(eyes)):
         total = frame.artefacts[row]
@@ -161,7 +163,14 @@ def clean_hop(
     held: Held[Stages], after: int, is_whole: bool, block: Floats, ecg: Floats, clean: Floats, following: Floats
 ) -> int:
     """Take `block` in, and give `clean` out, as `take_in` and `give_out` do. A whole frame has come if `is_whole`."""
-    overlap, pops, heart, muscle, eyes, frame = held.value
+    return _clean_hop(held.value, after, is_whole, block, ecg, clean, following)
+
+
+@stage_step
+def _clean_hop(
+    stages: Stages, after: int, is_whole: bool, block: Floats, ecg: Floats, clean: Floats, following: Floats
+) -> int:
+    overlap, pops, heart, muscle, eyes, frame = stages
     at, recent, rows, spectrum = frame.at, overlap.recent, frame.rows, frame.spectrum
     if after == START:
         take_in(overlap, block)
@@ -183,7 +192,7 @@ def clean_hop(
                 copy_into(frame.newest[row], last_of(frame.rest, row, frame.newest.shape[1]))
             if not frame.forward.size:
                 return ANALYSIS
-            np.dot(frame.newest, frame.forward, spectrum)
+            multiply(frame.newest, frame.forward, spectrum)
         if after < MUSCLE_STALE and at.finds_muscle and learn_muscle(muscle, spectrum):
             return MUSCLE_STALE
         if after <= MUSCLE_STALE and at.finds_muscle and has_settled(muscle):
@@ -202,7 +211,7 @@ def clean_hop(
             if after < SYNTHESIS:
                 if not frame.backward.size:
                     return SYNTHESIS
-                np.dot(frame.artefacts, frame.backward, frame.removed)
+                multiply(frame.artefacts, frame.backward, frame.removed)
             for row in range(rows.size):
                 add_scaled(overlap.total[rows[row]], np.float32(1), frame.removed[row])
     give_out(overlap, clean, following)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers
-from ..jit import add_scaled, dot, kernel, step
+from ..jit import add_scaled, dot, kernel, stage_step, step
 from ..state import Numbers, numbers
 from .framing import Framing
 from .heart_field import HeartField
@@ -38,7 +38,7 @@ class Listener(NamedTuple):
     at: Numbers
 
 
-@step
+@stage_step
 def listen_for_beats(listener: Listener, recent: Tape, rows: Integers, ecg: Floats) -> bool:
     """Add the newest hop, filtered by the wavelet, to the ring `sharp`. True if `Beats.update` has work to do."""
     lead, wavelet, sharp, weights, at = listener

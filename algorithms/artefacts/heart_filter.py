@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..jit import step
+from ..jit import stage_step, view_step
 from ..state import Numbers, numbers
 from .framing import Framing
 from .heart_beats import Beats, Listener, listen_for_beats
@@ -32,7 +32,7 @@ class Heartbeat(NamedTuple):
     at: Numbers
 
 
-@step
+@stage_step
 def hear_heart(heart: Heartbeat, recent: Tape, rows: Integers, ecg: Floats) -> bool:
     """Once a hop. `ecg` has a lead's newest hop, or is empty. True if `HeartFilter.update` has work to do."""
     has_work, kept, at = listen_for_beats(heart.listener, recent, rows, ecg), heart.kept, heart.listener.at
@@ -48,13 +48,13 @@ def hear_heart(heart: Heartbeat, recent: Tape, rows: Integers, ecg: Floats) -> b
     return has_work
 
 
-@step
+@stage_step
 def has_heartbeat(heart: Heartbeat) -> bool:
     """Whether any of the estimate is not zero."""
     return heart.listener.at.now - (heart.at.hops_kept + 1) * heart.listener.at.hop < heart.at.ends
 
 
-@step
+@view_step
 def heartbeat_of(heart: Heartbeat, row: int, hops_ago: int) -> Floats:
     """A channel's estimate in one hop, of which the newest is 0 hops ago."""
     at = heart.listener.at

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import ramp, step
+from ..jit import multiply, ramp, stage_step, step
 from ..linalg import SEEN_S, RunningCovariance, add_products, eigen, inverse_root, ranked
 from ..state import Numbers, numbers
 from .framing import Framing
@@ -207,18 +207,18 @@ def _join_unlearned(learned: Floats, spectrum: Floats, muscle: Floats, ratio: fl
             taken[column] = given[column] * shares[column]
 
 
-@step
+@stage_step
 def has_settled(stage: MuscleFilter) -> bool:
     return stage.brain.memory[SEEN_S] >= _SETTLING_S
 
 
-@step
+@stage_step
 def learn_muscle(stage: MuscleFilter, spectrum: Floats) -> bool:
     """Update muscle's and the brain's covariance. True if the rotation must be renewed first."""
     at = stage.at
     for row in range(len(spectrum)):
         copy_into(stage.learned[row], spectrum[row])
-    np.dot(stage.filters, stage.learned, stage.directions)
+    multiply(stage.filters, stage.learned, stage.directions)
     shares = add_products(stage.muscle, spectrum, 1.0, 1.0), add_products(stage.brain, spectrum, 1.0, 1.0)
     has_grown = _follow_powers(stage.directions, stage.muscle.weights, stage.bands, stage.powers, shares[0], shares[1])
     if not has_settled(stage):
@@ -227,16 +227,16 @@ def learn_muscle(stage: MuscleFilter, spectrum: Floats) -> bool:
     return at.hops_left == at.refresh_hops
 
 
-@step
+@stage_step
 def estimate_muscle(stage: MuscleFilter, spectrum: Floats, recent: Tape, artefact: Floats) -> None:
     """`artefact` becomes the muscle in this frame's spectrum."""
     weights, exposed = stage.muscle.weights, stage.ridges.exposed
     if stage.at.hops_left == stage.at.refresh_hops:
-        np.dot(stage.filters, stage.learned, stage.directions)
+        multiply(stage.filters, stage.learned, stage.directions)
     if update_ridges(stage.ridges, recent, stage.filters, stage.powers):
         # A ridge must not count as muscle, or it would raise the level that it has to stand out from.
         for column in range(weights.size):
             weights[column] = stage.band_weights[column] * exposed[column]
     ratio = _keep_muscle(stage.directions, weights, stage.powers, stage.spectra, exposed)
-    np.dot(stage.maps, stage.directions, stage.learned)
+    multiply(stage.maps, stage.directions, stage.learned)
     _join_unlearned(stage.learned, spectrum, stage.spectra[0], ratio, artefact)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import step
+from ..jit import stage_step
 from .tape import Tape, copy_into, last_of, move_on
 
 # Less than this counts as zero, or its square would be a subnormal number, which is slow.
@@ -31,7 +31,7 @@ class Overlap(NamedTuple):
         return cls(recent, total, np.ones(hop), *np.zeros((2, channels, hop), np.float32))
 
 
-@step
+@stage_step
 def take_in(overlap: Overlap, block: Floats) -> None:
     """Move on by a hop: `recent` takes it in, and `total` makes room for it."""
     hop, total = block.shape[1], overlap.total
@@ -45,7 +45,7 @@ def take_in(overlap: Overlap, block: Floats) -> None:
             newest[index], room[index] = block[row, index] if abs(block[row, index]) > _NOTHING_UV else 0.0, 0.0
 
 
-@step
+@stage_step
 def give_out(overlap: Overlap, clean: Floats, following: Floats) -> None:
     """`clean` is the oldest hop, and loses what is to be removed. `following` is the next. Either may be empty."""
     hop = overlap.ahead.shape[1]

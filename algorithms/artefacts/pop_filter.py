@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..electrodes import derivation_of
-from ..jit import ramp, step
+from ..jit import ramp, stage_step
 from ..linalg import SEEN_S, RunningCovariance, add_products, new_memory, next_share
 from ..state import Numbers, numbers
 from .framing import Framing
@@ -38,10 +38,11 @@ class PopWatch(NamedTuple):
     typical: Floats
     memory: Floats
     usual: RunningCovariance
+    moment: Floats
     at: Numbers
 
 
-@step
+@stage_step
 def _has_jumped(watch: PopWatch, recent: Tape, rows: Integers) -> bool:
     """Whether a jump in the newest samples passes its channel's limit. Updates the typical jumps."""
     typical, at = watch.typical, watch.at
@@ -57,7 +58,7 @@ def _has_jumped(watch: PopWatch, recent: Tape, rows: Integers) -> bool:
     return has_jumped
 
 
-@step
+@stage_step
 def watch_for_pops(watch: PopWatch, recent: Tape, rows: Integers, is_caught: bool) -> bool:
     """Once a hop, after `follow`. If it is true, call `catch`, and then this again with `is_caught`."""
     at = watch.at
@@ -65,7 +66,7 @@ def watch_for_pops(watch: PopWatch, recent: Tape, rows: Integers, is_caught: boo
         return True
     at.hops_left -= 1
     if at.hops_left <= 0 and not at.is_popping:
-        at.hops_left, moment = at.learning_hops, np.empty((rows.size, 1), np.float32)
+        at.hops_left, moment = at.learning_hops, watch.moment
         for row in range(rows.size):
             moment[row, 0] = last_of(recent, rows[row], at.reach)[0]
         add_products(watch.usual, moment, 1.0, 1.0)
@@ -102,7 +103,8 @@ class PopFilter:
         self._covariance = RunningCovariance.of(len(labels), np.ones(1), _MEMORY_S, learning_hops * framing.hop_s)
         sizes = {"lag": self._lag, "searched": self._hop + self._hold, "reach": reach, "learning_hops": learning_hops}
         at = numbers(**sizes, hops_left=0, is_popping=False, is_letting_down=False)
-        self.watch = PopWatch(self._typical, new_memory(1.0, framing.hop_s), self._covariance, at)
+        moment = np.zeros((len(labels), 1), np.float32)
+        self.watch = PopWatch(self._typical, new_memory(1.0, framing.hop_s), self._covariance, moment, at)
         self._pops: list[_Pop] = []
         self._filters = np.empty((0, len(labels)))
         # What a step on each electrode does to the channels. In a bipolar montage it shows in several.

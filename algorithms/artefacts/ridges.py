@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import step
+from ..jit import multiply, stage_step, step
 from ..linalg import new_memory, next_share
 from ..state import Numbers, numbers
 from .framing import Framing, hann
@@ -64,7 +64,7 @@ class Ridges(NamedTuple):
         )
 
 
-@step
+@stage_step
 def _fold(recent: Tape, halves: Floats) -> None:
     """The even and the odd part of the newest samples about their middle. This halves the transform's work."""
     half = halves.shape[2]
@@ -121,7 +121,7 @@ def _expose(exposed: Floats, power: Floats, reach: Floats, deviation: float) -> 
                 exposed[column] = min(exposed[column], 1 - strength * reach[index, column])
 
 
-@step
+@stage_step
 def update_ridges(ridges: Ridges, recent: Tape, filters: Floats, powers: Floats) -> bool:
     """Call once a hop. `powers` has muscle's and brain's rows. True if `exposed` was renewed."""
     at, bins = ridges.at, ridges.bins
@@ -131,8 +131,8 @@ def update_ridges(ridges: Ridges, recent: Tape, filters: Floats, powers: Floats)
     at.hops_left = at.step_hops
     _fold(recent, ridges.halves)
     for part in range(2):
-        np.dot(ridges.halves[part], ridges.waves[part], bins[2])
-        np.dot(filters, bins[2], bins[part])
+        multiply(ridges.halves[part], ridges.waves[part], bins[2])
+        multiply(filters, bins[2], bins[part])
     _blend_power(ridges.power, bins, powers, ridges.spectra, next_share(ridges.memory, 1.0))
     _expose(ridges.exposed, ridges.power, ridges.reach, at.deviation)
     return True

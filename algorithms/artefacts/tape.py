@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import step
+from ..jit import stage_step, step, view_step
 from ..state import Numbers, numbers
 
 
@@ -33,7 +33,7 @@ def copy_into(target: Floats, source: Floats) -> None:
         target[index] = source[index]
 
 
-@step
+@stage_step
 def move_on(tape: Tape) -> None:
     """Make room for a hop, which is then to be written."""
     samples, at = tape
@@ -44,6 +44,6 @@ def move_on(tape: Tape) -> None:
     at.end += at.hop
 
 
-@step
+@view_step
 def last_of(tape: Tape, row: int, count: int) -> Floats:
     return tape.samples[row, tape.at.end - count : tape.at.end]
