@@ -41,6 +41,7 @@ from .intake import Intake, Take
 from .occupancy import Change, Occupancy
 from .watchdogs import Link, Watchdogs
 
+_WARMING = "Ictara is still starting. The first start compiles its kernels; `ictara compile` does that ahead."
 # While all is calm, the watchdogs need look only with each heartbeat: none of their limits can pass before the next.
 _TICK_S = 0.2
 _HEARTBEAT_S = 1.0
@@ -124,6 +125,7 @@ class Bed:
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(self._sinks.close_live)
             stack.enter_context(claim(bed, self.folder.root))
+            self._link.absence = _WARMING
             warming = asyncio.ensure_future(_in_daemon(lambda: warm_up(self.settings)))
             look = Look.take()
             await self._refuse_rival(look)
@@ -293,6 +295,7 @@ class Bed:
 
     def _start_source(self, source: threading.Thread) -> None:
         self._link.heard_s = self._began_s = self._clocks.steady()
+        self._link.absence = ""
         source.start()
 
     def _run_source(self, look: Look) -> None:
