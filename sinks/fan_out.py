@@ -23,6 +23,7 @@ _log = logging.getLogger(__name__)
 # Whatever someone's own code raises, short of Ctrl-C.
 STAGE_FAULTS = (Exception, SystemExit, asyncio.CancelledError)
 _NEWS = ("connected", "raw", "cleaned", "probability", "trend_values", "event", "status")
+_AFTER_SIGNAL = ("connected", "event", "status")
 _FAULT_SHOWN_S = 10.0
 # A slow sink of someone's own loses the oldest signal and heartbeats beyond this many calls, but never an event.
 _MOST_WAITING = 2000
@@ -161,7 +162,7 @@ class Sinks:
                 each.sink.attach(run)
 
     def tell(self, method: str, *arguments: Any) -> None:
-        if method not in SIGNALS:
+        if method in _AFTER_SIGNAL:
             self._post.deliver()
         for each in self._at_once[method]:
             each.tell(method, arguments)

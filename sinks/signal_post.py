@@ -24,7 +24,7 @@ def joined(run: list[Chunk]) -> Chunk:
 
 
 class SignalPost:
-    """Any thread may `put` and `ring`. The loop calls `deliver` before other news, which keeps the order."""
+    """Any thread may `put` and `ring`. The loop calls `deliver` before news that must not overtake it."""
 
     def __init__(self, tell: Callable[[str, Any, float], object]) -> None:
         self._tell, self._is_rung = tell, False

@@ -233,7 +233,11 @@ class Admission:
         self._layout = layout
         chunk = Chunk(chunk.data, chunk.start + self._offset, chunk.stamps_s)
         # Here, since the engine's thread may be waiting for a fit or at its work of each second.
-        if (chain := self.engine.chain) and chain.triggering.is_apart and chain.layout == layout:
+        if (
+            (chain := self.engine.chain)
+            and chain.triggering.is_apart
+            and (chain.layout is layout or chain.layout == layout)
+        ):
             for each in chain.triggering.fire(chunk):
                 self._fire(each.cluster, stamp_s + (each.peak - chunk.start) / rate_hz)
         self._position_s, self._heard_s = chunk.stop / rate_hz, steady_s

@@ -185,7 +185,8 @@ class Bed:
         return is_open
 
     def catch_up(self) -> None:
-        """Give the sinks that nobody watches all the signal so far."""
+        """Take in what has come since the loop last woke: the signal for sinks, and how far it has been searched."""
+        self.admission.engine.collect()
         self._sinks.catch_up()
 
     def status(self) -> dict[str, Any]:
@@ -359,8 +360,8 @@ class Bed:
 
     def _take(self, admission: Admission, layout: Layout, news: Received) -> None:
         self._link.latest, self._link.heard_s = news, self._clocks.steady()
-        admission.take(news.chunk, layout)
         self._source.is_prompt = admission.is_trigger_awaited
+        admission.take(news.chunk, layout)  # Last, since the engine that it wakes must wait for this thread to rest.
 
     def _beat(self) -> None:
         self._beat_s = self._clocks.steady()

@@ -66,7 +66,10 @@ class EngineThread:
         for left in reversed(range(len(self._results))):
             progress, layout, is_news = self._results.popleft()
             if is_news or not left:
-                self._on_progress(progress, layout)
+                try:
+                    self._on_progress(progress, layout)
+                except Exception:  # It must not stop the watchdogs, which call this too.
+                    _log.exception("Some of the engine's results were lost. Please report this:")
 
     def flush(self) -> None:
         self.worker.submit(partial(self._run, Chain.flush))

@@ -229,6 +229,7 @@ class Page(Station, InlineSink):
         return await self._report(lambda: whole_record(open_results(folder))[0])
 
     def _ledger(self, chart: Chart, now_s: float) -> Ledger:
+        self._bed.catch_up()
         return chart.ledger.until(self._bed.admission.record.watched_s, now_s)
 
     def _origin_unix_s(self) -> float | None:
