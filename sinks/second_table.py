@@ -80,7 +80,7 @@ class SecondTable:
         self._waiting.extend(self._added.popleft() for _ in range(len(self._added)))
         if not self._waiting:
             return
-        with opened(self._path, "ab+", 0) as file:
+        with opened(self._path, "ab+") as file:
             (size, last_s), self._left = self._left, (-1, -math.inf)
             last_s = last_s if file.tell() == size else _mend(file, self.form)
             rows = [row for row in self._waiting if _end_s(row) > last_s]

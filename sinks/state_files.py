@@ -4,8 +4,9 @@ import contextlib
 import json
 import logging
 import os
+from io import FileIO
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ..algorithms import InputError
 
@@ -15,21 +16,22 @@ _log = logging.getLogger(__name__)
 _LARGEST_TYPED_BYTES = 1_000_000
 
 
-def opened(path: Path, mode: str, buffering: int = -1) -> Any:
-    """For writing. Its folder is made if that is missing."""
+def opened(path: Path, mode: Literal["wb", "ab+"]) -> FileIO:
+    """Unbuffered, for writing. Its folder is made if that is missing."""
     try:
-        return path.open(mode, buffering=buffering)
+        return path.open(mode, buffering=0)
     except (FileNotFoundError, NotADirectoryError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        return path.open(mode, buffering=buffering)
+        return path.open(mode, buffering=0)
 
 
 def replace_file(path: Path, text: str) -> None:
     """Write a small file so that a crash leaves either the old one or the new, whole."""
     scratch = path.with_name(f".{path.name}.new")
     with opened(scratch, "wb") as file:
-        file.write(text.encode())
-        file.flush()
+        rest = memoryview(text.encode())
+        while rest:  # An unbuffered write stops short as the disk fills.
+            rest = rest[file.write(rest) :]
         os.fsync(file.fileno())
     scratch.replace(path)
 
