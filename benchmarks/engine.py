@@ -1,110 +1,80 @@
-"""The whole engine on one thread, and the delay from a sample in to its clean sample out over LSL, on loopback.
+"""The whole engine on one thread, `ictara analyze` on an hour, and the first start.
 
-    python benchmarks/engine.py [--seconds N]
+    python benchmarks/engine.py [--checkout FOLDER] [--first-start]
 
-It takes about two minutes.
+With `--checkout`, another clone, such as one of the release, takes turns with this one. Each figure is the median of
+three. It takes about three minutes for each clone.
 """
 
 import argparse
 import os
-import resource
 import statistics
 import subprocess
-import sys
 import tempfile
-import threading
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
-
 import numpy as np
+from checkouts import ICTARA, engine_share, environment_of
 from scipy import signal
 
 from ictara.evaluation import Scenario, Seizure, simulate
-from ictara.pipeline import Engine
-from ictara.stream import Channel, Layout
-from ictara.stream.lsl import confine_to_loopback, lsl, open_outlet, stream_info
 
-ICTARA = [sys.executable, "-m", "ictara.app"]
+HOUR_S = 3600
+Environment = dict[str, str]
 
 
-def times_real_time(data: np.ndarray, layout: Layout, chunk_s: float) -> float:
-    size, spent_s = round(chunk_s * layout.rate_hz), []
-    for _ in range(3):
-        engine, began_s = Engine(layout.labels, layout.rate_hz), time.process_time()
-        for first in range(0, data.shape[1], size):
-            engine.process(data[:, first : first + size])
-        spent_s.append(time.process_time() - began_s)
-    return data.shape[1] / layout.rate_hz / statistics.median(spent_s)
+def save_eeg(folder: Path) -> None:
+    recording = simulate(Scenario(300, seizures=(Seizure(100, 40),), spikes_per_minute=6)).recording
+    np.save(folder / "19.npy", data := recording.read(0, recording.samples))
+    generator, fast = np.random.default_rng(0), signal.resample_poly(data[:, 90 * 256 : 120 * 256], 4, 1, axis=1)
+    dense = generator.dirichlet(np.full(19, 0.1), 256) @ fast
+    np.save(folder / "256.npy", (dense + generator.normal(0, 2, dense.shape)).astype(np.float32))
+    for name, duration_s in (("hour.edf", HOUR_S), ("minute.edf", 60)):
+        options = ["--duration", str(duration_s), "--seizure", f"{duration_s // 2},25"]
+        subprocess.run([*ICTARA, "simulate", folder / name, *options], check=True, capture_output=True)
 
 
-def live(data: np.ndarray, layout: Layout, delay: str, size: int, duration_s: float) -> str:
-    """Send `size` samples at a time in real time, through `ictara run`, and time each until its clean one is back."""
-    name, pylsl = f"benchmark-{os.getpid()}-{delay}", lsl()
-    outlet, sent_s, done = open_outlet(stream_info(name, name, layout)), {}, threading.Event()
+def analysis_s(path: Path, environment: Environment) -> float:
+    """On the wall clock, from the command's start until its files and report are written."""
+    with tempfile.TemporaryDirectory() as out:
+        began_s = time.perf_counter()
+        subprocess.run([*ICTARA, "analyze", path, "--out", out], env=environment, check=True, capture_output=True)
+        return time.perf_counter() - began_s
 
-    def amplifier() -> None:
-        began_s = pylsl.local_clock()
-        for first in range(0, data.shape[1] - size, size):
-            if done.wait(max(0.0, began_s + (first + size) / layout.rate_hz - pylsl.local_clock())):
-                return
-            stamps_s = began_s + np.arange(first + 1, first + size + 1) / layout.rate_hz
-            sent_s[first // size], sent_s["began"] = pylsl.local_clock(), began_s
-            outlet.push_chunk(data[:, first : first + size].T, stamps_s.tolist())
 
-    threading.Thread(target=amplifier, daemon=True).start()
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "s.toml").write_text(f'[cleaning]\ndelay = "{delay}"\n')
-        options = ["--stream", name, "--bed", name, "--config", f"{folder}/s.toml", "--out", f"{folder}/out"]
-        started_s, delays_s = pylsl.local_clock(), []
-        with subprocess.Popen([*ICTARA, "run", *options], stdout=subprocess.PIPE, text=True) as run:
-            try:
-                next(line for line in run.stdout or () if "| monitoring |" in line)
-                ready_s = pylsl.local_clock() - started_s
-                inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", f"{name}-clean", timeout=30)[0])
-                inlet.open_stream(10)
-                until_s = pylsl.local_clock() + duration_s
-                while pylsl.local_clock() < until_s:
-                    stamps_s = inlet.pull_chunk(0.5, 256, min_samples=1, as_numpy=True)[1]
-                    now_s, samples = pylsl.local_clock(), np.rint((stamps_s - sent_s["began"]) * layout.rate_hz) - 1
-                    delays_s += [now_s - sent_s[int(sample) // size] for sample in samples]
-                del inlet
-            finally:
-                done.set()
-                run.terminate()
-    median_ms, worst_ms = np.percentile(delays_s, (50, 99)) * 1000
-    return f"median {median_ms:.0f} ms, 99th percentile {worst_ms:.0f} ms; monitoring {ready_s:.1f} s after the start"
+def first_start_s(path: Path, environment: Environment) -> float:
+    """How much longer an analysis takes if no kernel is on disk."""
+    with tempfile.TemporaryDirectory() as kernels:
+        first_s, later_s = (analysis_s(path, environment | {"NUMBA_CACHE_DIR": kernels}) for _ in range(2))
+    return first_s - later_s
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seconds", type=float, default=30, help="how long each delay is measured (at most 200)")
-    duration_s = min(200, parser.parse_args().seconds)
-    confine_to_loopback()
-    recording = simulate(Scenario(300, seizures=(Seizure(100, 40),), spikes_per_minute=6)).recording
-    data, layout = recording.read(0, recording.samples), recording.layout
-    for size in (256, 16, 8):  # A live bed takes 16 samples at a time, however the amplifier sends them.
-        speed = times_real_time(data, layout, size / layout.rate_hz)
-        print(f"19 channels at 256 Hz, chunks of {size} samples: {speed:.0f} times real time")
-    print(f"peak memory, with the simulator: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+    parser.add_argument("--checkout", type=Path, metavar="FOLDER", help="measure this other clone too")
+    parser.add_argument("--first-start", action="store_true", help="also compile every kernel anew, once")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        save_eeg(folder := Path(name))
+        clones = {"this clone": dict(os.environ)}
+        if arguments.checkout:
+            clones["the other"] = environment_of(arguments.checkout, folder)
 
-    generator = np.random.default_rng(0)
-    dense = generator.dirichlet(np.full(19, 0.1), 256) @ signal.resample_poly(
-        data[:, 90 * 256 : 120 * 256], 4, 1, axis=1
-    )
-    dense = (dense + generator.normal(0, 2, dense.shape)).astype(np.float32)
-    dense_layout = Layout(tuple(Channel(f"E{row}") for row in range(256)), 1024)
-    print(f"256 channels at 1,024 Hz: {times_real_time(dense, dense_layout, 1 / 32):.1f} times real time")
+        def show(what: str, span_s: float, spent_s: Callable[[Environment], float]) -> None:
+            turns = zip(*([spent_s(each) for each in clones.values()] for _ in range(3)), strict=True)
+            speeds = (
+                f"{name} {span_s / statistics.median(each):.1f}" for name, each in zip(clones, turns, strict=True)
+            )
+            print(f"{what}, times real time: {', '.join(speeds)}", flush=True)
 
-    helps_s = []
-    for _ in range(5):
-        began_s = time.perf_counter()
-        subprocess.run([*ICTARA, "--help"], capture_output=True, check=True)
-        helps_s.append(time.perf_counter() - began_s)
-    print(f"ictara --help: {statistics.median(helps_s):.2f} s")
-    print("normal delay, chunks of 8 samples:", live(data, layout, "normal", 8, duration_s))
-    print("low delay, chunks of 2 samples:", live(data, layout, "low", 2, duration_s))
+        show("19 channels at 256 Hz, chunks of 1/16 s", 1, partial(engine_share, folder / "19.npy", 256, 16))
+        show("256 channels at 1,024 Hz, chunks of 1/32 s", 1, partial(engine_share, folder / "256.npy", 1024, 32))
+        show("analyze, an hour of 19 channels", HOUR_S, partial(analysis_s, folder / "hour.edf"))
+        for name, environment in clones.items() if arguments.first_start else ():
+            print(f"the first start, {name}: {first_start_s(folder / 'minute.edf', environment):.0f} s more")
 
 
 if __name__ == "__main__":
