@@ -144,12 +144,6 @@ def add_scaled(total: Floats, factor: Real, part: Floats) -> None:
 
 
 @step
-def multiply(left: Floats, right: Floats, product: Floats) -> None:
-    """By BLAS. All three are contiguous, and of one type."""
-    np.dot(left, right, product)
-
-
-@step
 def rotate(first: Floats, second: Floats, cos: Real, sin: Real) -> None:
     for index in range(first.size):
         one, other = first[index], second[index]

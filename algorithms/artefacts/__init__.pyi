@@ -1,6 +1,21 @@
-from . import frame as frame
 from .eye_field import EyeField as EyeField
 from .eye_filter import EyeFilter as EyeFilter
+from .frame import (
+    ANALYSIS as ANALYSIS,
+    BEAT as BEAT,
+    CAUSES as CAUSES,
+    DONE as DONE,
+    EYES_STALE as EYES_STALE,
+    JUMPED as JUMPED,
+    MUSCLE_STALE as MUSCLE_STALE,
+    NOT_FINITE as NOT_FINITE,
+    POPPING as POPPING,
+    START as START,
+    SYNTHESIS as SYNTHESIS,
+    Frame as Frame,
+    Stages as Stages,
+    clean_hop as clean_hop,
+)
 from .framing import Framing as Framing, hann as hann
 from .heart_beats import qrs_wavelet as qrs_wavelet
 from .heart_field import HeartField as HeartField

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..jit import add_scaled, dot, kernel, multiply, stage_step, step
+from ..jit import add_scaled, dot, kernel, stage_step, step
+from ..linalg import multiply
 from ..state import Held, Numbers, numbers
 from .eye_filter import EyeFilter, begin_eyes, estimate_eyes
 from .framing import Framing

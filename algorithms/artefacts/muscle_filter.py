@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import multiply, ramp, stage_step, step
-from ..linalg import SEEN_S, RunningCovariance, add_products, eigen, inverse_root, ranked
+from ..jit import ramp, stage_step, step
+from ..linalg import SEEN_S, RunningCovariance, add_products, eigen, inverse_root, multiply, ranked
 from ..state import Numbers, numbers
 from .framing import Framing
 from .ridges import Ridges, update_ridges

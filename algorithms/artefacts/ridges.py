@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..jit import multiply, stage_step, step
-from ..linalg import new_memory, next_share
+from ..jit import stage_step, step
+from ..linalg import multiply, new_memory, next_share
 from ..state import Numbers, numbers
 from .framing import Framing, hann
 from .tape import Tape, last_of

@@ -21,6 +21,7 @@ from .lanes import (
 from .logarithm import logarithms as logarithms
 from .moments import centred_moments as centred_moments, slow_covariance as slow_covariance
 from .order import median as median, quantile as quantile, ranked as ranked
+from .products import multiply as multiply
 from .projection import projected as projected
 from .running import (
     SEEN_S as SEEN_S,

@@ -1,6 +1,7 @@
 """One entry point for every separation method."""
 
 import difflib
+import functools
 import importlib
 import inspect
 import math
@@ -52,8 +53,13 @@ def require_method(method: str) -> None:
         raise InputError(f"Unknown separation method {method!r}. {hint}")
 
 
+@functools.cache
+def _option_names(function: Callable[..., Separation]) -> list[str]:
+    return [name for name, each in inspect.signature(function).parameters.items() if each.kind is each.KEYWORD_ONLY]
+
+
 def _require_options(method: str, function: Callable[..., Separation], options: dict[str, Any]) -> None:
-    known = [name for name, each in inspect.signature(function).parameters.items() if each.kind is each.KEYWORD_ONLY]
+    known = _option_names(function)
     for name, value in options.items():
         if name not in known:
             raise InputError(f"{method} has no option {name!r}. Its options are {', '.join(known)}.")

@@ -6,7 +6,26 @@ from collections.abc import Collection
 import numpy as np
 
 from ...algorithms import Floats, hold
-from ...algorithms.artefacts import EyeField, EyeFilter, HeartFilter, MuscleFilter, frame
+from ...algorithms.artefacts import (
+    ANALYSIS,
+    BEAT,
+    CAUSES,
+    DONE,
+    EYES_STALE,
+    JUMPED,
+    MUSCLE_STALE,
+    NOT_FINITE,
+    POPPING,
+    START,
+    SYNTHESIS,
+    EyeField,
+    EyeFilter,
+    Frame,
+    HeartFilter,
+    MuscleFilter,
+    Stages,
+    clean_hop,
+)
 from .components import Components
 from .protocol import Block
 from .running_denoiser import STAGES, RunningDenoiser, switched_off
@@ -35,11 +54,11 @@ class FrameDenoiser(RunningDenoiser):
 
     @property
     def removed(self) -> Counter[str]:
-        counted = zip(frame.CAUSES, self._energy.tolist(), strict=True)
+        counted = zip(CAUSES, self._energy.tolist(), strict=True)
         return Counter({**self._removed, **{cause: energy for cause, energy in counted if energy}})
 
     def _prepare(self) -> tuple[int, int]:
-        framing, self._energy = self._framing, np.zeros(len(frame.CAUSES))
+        framing, self._energy = self._framing, np.zeros(len(CAUSES))
         return framing.span // framing.hop - 1, EyeFilter.history(framing)  # No other stage looks as far back.
 
     def _choose(self, rows: list[int]) -> None:
@@ -57,9 +76,9 @@ class FrameDenoiser(RunningDenoiser):
         if rows:
             self.stages_off = self._filters_off = off | self._without
         self._overlap.share_so_far[:] = framing.share_so_far
-        self._frame = frame.Frame.of(self._row_numbers, framing, history, len(self._labels), idle, self._energy)
+        self._frame = Frame.of(self._row_numbers, framing, history, len(self._labels), idle, self._energy)
         eyes = EyeFilter.of(field, framing)
-        self._stages = frame.Stages(self._overlap, self._pops.watch, self._heart.heartbeat, muscle, eyes, self._frame)
+        self._stages = Stages(self._overlap, self._pops.watch, self._heart.heartbeat, muscle, eyes, self._frame)
         self._held = hold(self._stages)
 
     def _protect(self, components: Components) -> None:
@@ -75,34 +94,31 @@ class FrameDenoiser(RunningDenoiser):
     def _step(self, block: Block, clean: Floats, following: Floats) -> None:
         if block.components is not self._components and self._rows:
             self._protect(block.components)
-        pause, is_whole, self.failure = frame.START, self._filled >= self._framing.size, ""
-        while (
-            pause := frame.clean_hop(self._held, pause, is_whole, block.data, self.ecg, clean, following)
-        ) != frame.DONE:
+        pause, is_whole, self.failure = START, self._filled >= self._framing.size, ""
+        while (pause := clean_hop(self._held, pause, is_whole, block.data, self.ecg, clean, following)) != DONE:
             try:
                 self._serve(pause)
             except (ValueError, FloatingPointError) as error:
-                self.failure, pause = f"the artefact filter failed: {error}", frame.NOT_FINITE
+                self.failure, pause = f"the artefact filter failed: {error}", NOT_FINITE
                 self._choose(self._rows)
 
     def _serve(self, pause: int) -> None:
-        match pause:
-            case frame.MUSCLE_STALE:
-                self._stages.muscle.refresh()
-            case frame.EYES_STALE:
-                self._stages.eyes.refresh()
-            case frame.BEAT:
-                self._heart.update(has_lead=self.ecg.size > 0)
-            case frame.JUMPED:
-                self._repair(self._pops.catch)
-            case frame.POPPING:
-                self._repair(self._pops.follow)
-            case frame.ANALYSIS:
-                self._frame.spectrum[:] = self._framing.analyse(self._frame.newest)
-            case frame.SYNTHESIS:
-                self._frame.removed[:] = self._framing.synthesise(self._frame.artefacts)
-            case _:
-                raise FloatingPointError("its estimate is not finite")
+        if pause == MUSCLE_STALE:
+            self._stages.muscle.refresh()
+        elif pause == EYES_STALE:
+            self._stages.eyes.refresh()
+        elif pause == BEAT:
+            self._heart.update(has_lead=self.ecg.size > 0)
+        elif pause == JUMPED:
+            self._repair(self._pops.catch)
+        elif pause == POPPING:
+            self._repair(self._pops.follow)
+        elif pause == ANALYSIS:
+            self._frame.spectrum[:] = self._framing.analyse(self._frame.newest)
+        elif pause == SYNTHESIS:
+            self._frame.removed[:] = self._framing.synthesise(self._frame.artefacts)
+        else:
+            raise FloatingPointError("its estimate is not finite")
 
     def _last_artefacts(self, tail: Floats) -> Floats:
         rest, held = super()._last_artefacts(tail), self.delay_samples

@@ -13,7 +13,15 @@ from ictara.algorithms.artefacts import Framing, Tape, running_mean
 from ictara.algorithms.artefacts.ridges import Ridges, update_ridges
 from ictara.algorithms.artefacts.tape import move_on
 from ictara.algorithms.jit import aligned_empty
-from ictara.algorithms.linalg import RunningCovariance, add_products, eigen, inverse_root, leading_eigen, projected
+from ictara.algorithms.linalg import (
+    RunningCovariance,
+    add_products,
+    eigen,
+    inverse_root,
+    leading_eigen,
+    multiply,
+    projected,
+)
 
 seeds = st.integers(0, 2**32 - 1)
 SPECTRA = {
@@ -124,6 +132,19 @@ def test_a_tape_keeps_its_history_however_often_it_moves_on(hop, history):
         tape.newest(hop)[:] = given[:, stop - hop : stop]
         kept = min(stop, history)
         np.testing.assert_array_equal(tape.newest(kept), given[:, stop - kept : stop])
+
+
+@kernel
+def _multiplied(left, right, product):
+    multiply(left, right, product)
+
+
+@given(st.sampled_from([1, 3, 4, 5, 19, 64, 65]), st.integers(1, 50), st.integers(1, 50), seeds)
+def test_a_product_of_any_shape_is_numpys(rows, inner, columns, seed):
+    rng, product = np.random.default_rng(seed), np.full((rows, columns), np.nan, np.float32)
+    left, right = (rng.normal(size=shape).astype(np.float32) for shape in ((rows, inner), (inner, columns)))
+    _multiplied(left, right, product)
+    np.testing.assert_allclose(product, left @ right, atol=1e-4)
 
 
 def test_an_aligned_array_starts_on_a_cache_line():

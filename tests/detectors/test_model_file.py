@@ -28,8 +28,10 @@ def test_the_settings_load_another_model_from_beside_them_with_its_thresholds(tm
     (tmp_path / "settings.toml").write_text('[detection]\nmodel = "deaf.json"\n')
     engine = Engine(["T7"], 256, settings=(settings := Settings.load(tmp_path / "settings.toml")))
     assert engine.eeg_labels == ["T7"]
-    assert not of_kind(run_engine(patient(), detection={"model": settings.detection.model})[0], "seizure")
-    assert of_kind(run_engine(patient())[0], "seizure")
+    # The rules for discharges need no model, so they may still speak.
+    deaf, shipped = (run_engine(patient(), detection={"model": each})[0] for each in (settings.detection.model, ""))
+    assert "evidence" not in [alert.grounds for alert in of_kind(deaf, "seizure")]
+    assert [alert.grounds for alert in of_kind(shipped, "seizure")] == ["evidence"]
 
 
 def test_sensitivity_takes_a_rate_of_false_alarms_as_the_presets_do():
