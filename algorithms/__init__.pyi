@@ -17,11 +17,11 @@ from .errors import InputError as InputError
 from .jit import (
     add_scaled as add_scaled,
     aligned_empty as aligned_empty,
-    can_keep_kernels as can_keep_kernels,
     compiled as compiled,
     dot as dot,
     kernel as kernel,
     kernel_count as kernel_count,
+    kernel_folder as kernel_folder,
     ramp as ramp,
     step as step,
 )

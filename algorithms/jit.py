@@ -155,9 +155,10 @@ def _bytes_to_cache_line(space: Floats) -> int:
     return (64 - np.int64(space.ctypes.data) % 64) % 64  # pyright: ignore[reportReturnType]
 
 
-def can_keep_kernels() -> bool:
-    """Whether there is a folder for them."""
-    return isinstance(cast(Any, _bytes_to_cache_line)._cache, _Cache)
+def kernel_folder() -> Path | None:
+    """Where this folder's kernels are kept, if there is anywhere."""
+    path = cast(Any, _bytes_to_cache_line).stats.cache_path
+    return Path(path) if path else None
 
 
 def aligned_empty(rows: int, columns: int, dtype: type[np.floating[Any]]) -> Floats:

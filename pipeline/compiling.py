@@ -11,16 +11,18 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import filelock
 import psutil
 from numba.core import event
 
-from ..algorithms import can_keep_kernels, counted, kernel_count
+from ..algorithms import counted, kernel_count, kernel_folder
 
 _log = logging.getLogger(__name__)
 _TOLD_EVERY_S = 10.0
+_PATIENCE_S = 900.0  # with another process that compiles
 _MEMORY_OF_COMPILER_MB = 600
 _JOB_DONE = b"\n"  # Any other line from a compiler names a kernel that it has compiled.
 Job = Callable[[], object]
@@ -68,20 +70,45 @@ def runs_from_disk(job: Job) -> bool:
     return True
 
 
-def compile_apart(jobs: Sequence[Job]) -> None:
-    """Put the jobs' kernels on disk. Give the longest first. Whatever fails here is compiled where it is needed."""
-    if not can_keep_kernels():
+def run_compiled(whole: Job, parts: Sequence[Job]) -> None:
+    """Run `whole`. If it lacks kernels, its `parts` are compiled side by side first. Give the longest first."""
+    if runs_from_disk(whole):
+        return
+    if (folder := kernel_folder()) is None:
         _log.warning(
             "Compiling the numerical kernels, which takes minutes. There is no folder to keep them in, so every start "
             "does so. Set NUMBA_CACHE_DIR to a folder that can be written to."
         )
-    elif sys.executable and not getattr(sys, "frozen", False):
-        _Compilers(jobs).run()
+        whole()
+        return
+    # A ward's beds all come here at once. One compiles, and the others then find its kernels.
+    with _turn_at(filelock.FileLock(folder / "compiling.lock")) as has_waited:
+        if not (has_waited and runs_from_disk(whole)):
+            if sys.executable and not getattr(sys, "frozen", False):
+                _Compilers(parts).run()
+            whole()
+
+
+@contextlib.contextmanager
+def _turn_at(lock: filelock.BaseFileLock) -> Iterator[bool]:
+    """Gives whether it had to wait. A lock that cannot be had only costs time, so it is gone without."""
+    has_waited = False
+    with contextlib.suppress(OSError, NotImplementedError):
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            has_waited = True
+            _log.warning("Waiting for another process that is compiling the numerical kernels.")
+            lock.acquire(timeout=_PATIENCE_S, poll_interval=0.5)
+    try:
+        yield has_waited
+    finally:
+        lock.release()
 
 
 class _Compilers:
     def __init__(self, jobs: Sequence[Job]) -> None:
-        self._jobs, self._compiled = deque(jobs), set[bytes]()
+        self._jobs, self._unfinished, self._compiled = deque(jobs), set(jobs), set[bytes]()
 
     def run(self) -> None:
         count, began_s = min(len(self._jobs), _affordable_processes()), time.monotonic()
@@ -95,7 +122,10 @@ class _Compilers:
                 if thread.is_alive():
                     done, spent_s = len(self._compiled), time.monotonic() - began_s
                     _log.warning("%d of at most %d kernels after %.0f s.", done, max(done, kernel_count()), spent_s)
-        _log.warning("Compiled %s in %.0f s.", counted(len(self._compiled), "kernel"), time.monotonic() - began_s)
+        rest = " A compiler has stopped, so the rest takes longer." * bool(self._unfinished)
+        _log.warning(
+            "Compiled %s in %.0f s.%s", counted(len(self._compiled), "kernel"), time.monotonic() - began_s, rest
+        )
 
     def _drive(self) -> None:
         command = [sys.executable, "-P", "-c", f"import {__name__} as each; each.serve()"]
@@ -107,10 +137,11 @@ class _Compilers:
             assert compiler.stdin and compiler.stdout
             atexit.register(compiler.kill)  # A bed that stops does not wait for its kernels.
             while compiler.poll() is None:
-                pickle.dump(self._jobs.popleft(), compiler.stdin)
+                pickle.dump(job := self._jobs.popleft(), compiler.stdin)
                 compiler.stdin.flush()
                 for answer in compiler.stdout:
                     if answer == _JOB_DONE:
+                        self._unfinished.discard(job)
                         break
                     self._compiled.add(answer)
                 else:

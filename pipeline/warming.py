@@ -19,7 +19,7 @@ from ..detectors.trust import TrustDetector
 from ..stream import Channel, Chunk, CleaningSettings, Components, Layout
 from ..stream.cleaning import Cleaner
 from .chain import Chain
-from .compiling import Job, compile_apart, runs_from_disk
+from .compiling import Job, run_compiled
 from .settings import Settings
 
 _LABELS = ("Fp1", "Fp2", "F7", "F8", "F3", "F4", "T7", "T8", "C3", "C4", "O1", "O2")
@@ -40,10 +40,9 @@ def warm_up(settings: Settings, *, seizures_only: bool = False) -> None:
     )
     trial = _Trial(CleaningSettings(**cleaning), detection, seizures_only)
     with _loading:
-        if trial not in _loaded and not runs_from_disk(trial.run):
-            compile_apart(trial.parts)
-            trial.run()
-        _loaded.add(trial)
+        if trial not in _loaded:
+            run_compiled(trial.run, trial.parts)
+            _loaded.add(trial)
 
 
 def varied_settings() -> Iterator[Settings]:

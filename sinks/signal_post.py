@@ -6,21 +6,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from ..stream import Chunk, Cleaned
-from ..stream.cleaning import joined_runs
+from ..stream.cleaning import joined, joined_runs
 
 SIGNALS = ("raw", "cleaned")
-
-
-def joined(run: list[Chunk]) -> Chunk:
-    """Each must follow on from the last."""
-    if len(run) == 1:
-        return run[0]
-    stamps_s = [each.stamps_s for each in run if each.stamps_s is not None]
-    data = np.concatenate([each.data for each in run], axis=1)
-    return Chunk(data, run[0].start, np.concatenate(stamps_s) if len(stamps_s) == len(run) else None)
 
 
 class SignalPost:

@@ -37,7 +37,7 @@ def hear_heart(heart: Heartbeat, recent: Tape, rows: Integers, ecg: Floats) -> b
     """Once a hop. `ecg` has a lead's newest hop, or is empty. True if `HeartFilter.update` has work to do."""
     has_work, kept, at = listen_for_beats(heart.listener, recent, rows, ecg), heart.kept, heart.listener.at
     for index in range(heart.probes.size):
-        newest, place = last_of(recent, rows[heart.probes[index]], at.hop), (at.now - at.hop) % len(kept)
+        newest, place = last_of(recent, int(rows[heart.probes[index]]), at.hop), (at.now - at.hop) % len(kept)
         for value in newest:
             kept[place, index], place = value, (place + 1 if place + 1 < len(kept) else 0)
     if has_heartbeat(heart):

@@ -14,11 +14,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from ...algorithms import InputError, can_keep_kernels
+    from ...algorithms import InputError, kernel_folder
     from ...pipeline import Settings, varied_settings, warm_up
 
     settings = Settings.load(arguments.config)
-    if not can_keep_kernels():
+    if not kernel_folder():
         raise InputError(
             "There is no folder to keep the kernels in. Set NUMBA_CACHE_DIR to one that can be written to."
         )

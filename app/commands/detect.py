@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from ...events import Ledger, seizure_rows, szcore_table
-    from ...pipeline import Settings, analyze, make_folder
+    from ...pipeline import Settings, analyze, make_folder, warm_up
     from ...stream.files import open_recording
 
     settings, out = Settings.load(arguments.config), arguments.out
@@ -28,6 +28,7 @@ def execute(arguments: argparse.Namespace) -> None:
     refuse_taken(out, "OUT.tsv", "events.tsv")
     make_folder(out.parent, "OUT.tsv")
     show_notes(recording.layout.notes)
+    warm_up(settings, seizures_only=True)  # While Ctrl-C still ends the command at once.
     with stop_on_signals() as stopping:
         result = analyze(recording, settings=settings, should_stop=stopping.is_set, detect_only=True)
         if stopping.is_set():

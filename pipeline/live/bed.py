@@ -42,6 +42,7 @@ from .occupancy import Change, Occupancy
 from .watchdogs import Link, Watchdogs
 
 _WARMING = "Ictara is still starting. The first start compiles its kernels; `ictara compile` does that ahead."
+_WARMING_GRACE_S = 60.0
 # While all is calm, the watchdogs need look only with each heartbeat: none of their limits can pass before the next.
 _TICK_S = 0.2
 _HEARTBEAT_S = 1.0
@@ -125,7 +126,7 @@ class Bed:
         async with contextlib.AsyncExitStack() as stack:
             stack.push_async_callback(self._sinks.close_live)
             stack.enter_context(claim(bed, self.folder.root))
-            self._link.absence = _WARMING
+            self._link.absence, self._link.heard_s = _WARMING, self._clocks.steady() + _WARMING_GRACE_S
             warming = asyncio.ensure_future(_in_daemon(lambda: warm_up(self.settings)))
             look = Look.take()
             await self._refuse_rival(look)

@@ -1,4 +1,10 @@
-from .cleaner import Cleaned as Cleaned, Cleaner as Cleaner, check_size as check_size, joined_runs as joined_runs
+from .cleaner import (
+    Cleaned as Cleaned,
+    Cleaner as Cleaner,
+    check_size as check_size,
+    joined as joined,
+    joined_runs as joined_runs,
+)
 from .components import Components as Components
 from .conditioning import (
     LARGEST_UV as LARGEST_UV,

@@ -45,14 +45,17 @@ def joined_runs(parts: list[Cleaned]) -> list[Cleaned]:
     starts = [0, *(at for at in range(1, len(parts)) if parts[at].clean.start != parts[at - 1].clean.stop)]
     runs = [parts[first:last] for first, last in pairwise([*starts, len(parts)])]
     return [
-        Cleaned(*(_joined([getattr(each, signal.name) for each in run]) for signal in fields(Cleaned))) for run in runs
+        Cleaned(*(joined([getattr(each, signal.name) for each in run]) for signal in fields(Cleaned))) for run in runs
     ]
 
 
-def _joined(chunks: list[Chunk]) -> Chunk:
+def joined(chunks: list[Chunk]) -> Chunk:
+    """Each must follow on from the last."""
+    if len(chunks) == 1:
+        return chunks[0]
     stamps_s = [each.stamps_s for each in chunks if each.stamps_s is not None]
     known = np.concatenate(stamps_s) if len(stamps_s) == len(chunks) else None
-    return Chunk(np.hstack([each.data for each in chunks]), chunks[0].start, known)
+    return Chunk(np.concatenate([each.data for each in chunks], axis=1), chunks[0].start, known)
 
 
 def _extended(values: Floats, held: int, new: Floats | None, samples: int) -> Floats:

@@ -52,7 +52,8 @@ class RunningDenoiser(Denoiser):
         self._pops = PopFilter(self._labels, framing)
         self._overlap = overlap = Overlap.of(len(labels), framing.hop, lag_hops, max(history, self._pops.history))
         self._sum, self.repaired, self.ahead = overlap.total, overlap.repaired, overlap.ahead
-        self._filled, self.ecg = 0, np.empty(0)
+        self._filled = 0
+        self.ecg: Floats = np.empty(0)
         self._choose(list(range(len(labels))))
 
     @property

@@ -179,6 +179,18 @@ def test_a_hung_engine_is_an_alarm_with_a_bounded_backlog_and_loses_no_raw_eeg(t
     assert np.abs(read_recorded(tmp_path, "raw", 0, 7 * 256) - seconds(0, 7)).max() < 0.2
 
 
+def test_a_start_that_compiles_for_too_long_is_an_alarm_that_says_so(monkeypatch):
+    name, compiled = unique("amplifier"), threading.Event()
+    monkeypatch.setattr("ictara.pipeline.live.bed.warm_up", lambda _: compiled.wait(60))
+    monkeypatch.setattr("ictara.pipeline.live.bed._WARMING_GRACE_S", -10.0)
+    with RunningBed(name) as bed:
+        assert "ictara compile" in wait_for(lambda: bed.alarm("no_eeg"))["message"]
+        amplifier = Amplifier(name)
+        compiled.set()
+        amplifier.send(seconds(0, 2))
+        wait_for(lambda: bed.state == "monitoring" and not bed.alarm("no_eeg"))
+
+
 def test_a_fault_in_the_engine_is_an_alarm_and_a_gap_and_monitoring_goes_on(monkeypatch):
     name = unique("amplifier")
     amplifier = Amplifier(name, speed=20)

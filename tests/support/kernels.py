@@ -15,6 +15,11 @@ def loaded():
     return {f"{each.__name__}{signature}" for each in ours for signature in each.signatures}
 
 
+def loaded_for(changes):
+    warm_up(updated(Settings(), changes))
+    return loaded()
+
+
 def loaded_late(cleaning, data):
     settings = updated(Settings(), {"cleaning": cleaning})
     warm_up(settings)

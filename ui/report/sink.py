@@ -25,6 +25,10 @@ class Report(InlineSink):
         self._run: Analysis | Bed | None = None
         self._behind = Behind()
 
+    @property
+    def is_watched(self) -> bool:
+        return False
+
     def attach(self, run: Any) -> None:
         if isinstance(run, Analysis) and run.folder is None:
             raise InputError("A Report needs a folder to be written to. Give `analyze` one as `out`.")
