@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats, Integers
 from ..jit import add_scaled, dot, kernel, stage_step, step
+from ..linalg import middle
 from ..state import Numbers, numbers
 from .framing import Framing
 from .heart_field import HeartField
@@ -62,13 +63,13 @@ def listen_for_beats(listener: Listener, recent: Tape, rows: Integers, ecg: Floa
 @step
 def _highest_peak(sharp: Floats, weights: Floats, first: int, stop: int) -> tuple[float, float]:
     """The moment and the height of the highest peak that these moments have confirmed, by a parabola."""
-    moment, height, before, middle = 0.0, 0.0, 0.0, 0.0
+    moment, height, before, centre = 0.0, 0.0, 0.0, 0.0
     for at in range(first - 2, stop):
         after = dot(weights, sharp[at % len(sharp)])
-        if at >= first and before < middle >= after and middle > height:
-            shift = 0.5 * (after - before) / (2 * middle - before - after)
-            moment, height = at - 1 + shift, middle + 0.25 * shift * (after - before)
-        before, middle = middle, after
+        if at >= first and before < centre >= after and centre > height:
+            shift = 0.5 * (after - before) / (2 * centre - before - after)
+            moment, height = at - 1 + shift, centre + 0.25 * shift * (after - before)
+        before, centre = centre, after
     return moment, height
 
 
@@ -292,8 +293,7 @@ class Beats:
     @staticmethod
     def _noise(course: Floats, run: Indices) -> float:
         """The standard deviation between the beats."""
-        sizes = np.sort(np.abs(course[run[0] :]))  # `np.median` takes five times as long.
-        return 0.74 * float(sizes[sizes.size // 2] + sizes[(sizes.size - 1) // 2]) + 1e-12
+        return 1.48 * float(middle(np.abs(course[run[0] :]))) + 1e-12
 
     def _lock(self, moments: Indices, by_lead: bool) -> list[tuple[float, float]]:
         peaks = (_peak_among(self.sharp, self._weights, at, min(at + 3, self._moments)) for at in moments.tolist())

@@ -5,6 +5,6 @@ from .recent import Recent as Recent
 from .rhythms import WINDOW_S as WINDOW_S, Rhythm as Rhythm, RhythmFinder as RhythmFinder
 from .spike_trains import SpikeTrain as SpikeTrain, TrainFinder as TrainFinder
 from .spikes import SpikeLibrary as SpikeLibrary
-from .transients import middle as middle, samples_to_drop as samples_to_drop
+from .transients import samples_to_drop as samples_to_drop
 from .weighing import Weigher as Weigher, hold_down as hold_down
 from .wiener import Sources as Sources, Wiener as Wiener

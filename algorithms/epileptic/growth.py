@@ -4,15 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..jit import kernel, step
-
-
-@step
-def _product(first: Floats, second: Floats) -> float:
-    """In float32, which is three times as fast as `dot`."""
-    total = np.float32(0)
-    for index in range(first.size):
-        total += first[index] * second[index]
-    return total  # pyright: ignore[reportReturnType]
+from ..linalg import single_dot
 
 
 @step
@@ -24,7 +16,7 @@ def _even_shares(white: Floats, block: int) -> Floats:
         power[at] = 1e-20
         for row in range(len(white)):
             part = white[row, at * block : (at + 1) * block]
-            power[at] += _product(part, part)
+            power[at] += single_dot(part, part)
     for at in range(blocks):
         quieter = 0
         for other in range(blocks):
@@ -64,5 +56,5 @@ def has_grown(white: Floats, block: int, least: float, covariance: Floats) -> bo
             for index in range(block):
                 part[index] = share * given[index]
         for other in range(row + 1):
-            covariance[row, other] = covariance[other, row] = _product(even, white[other]) / even.size
+            covariance[row, other] = covariance[other, row] = single_dot(even, white[other]) / even.size
     return _has_eigenvalue_from(covariance, least)

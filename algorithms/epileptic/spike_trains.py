@@ -9,12 +9,12 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..artefacts import is_heartbeat
-from ..linalg import eigen
+from ..linalg import eigen, middle
 from ..separation import ComponentFollower
 from .background import Background
 from .fields import Fields, unit_rows
 from .subspace import deflate_within
-from .transients import middle, near_loud, peaks_of, samples_to_drop
+from .transients import near_loud, peaks_of, samples_to_drop
 
 _DIRECTIONS = 5
 # In multiples of the median moment's power. Nothing counts for more than the last, or one pop would be all.

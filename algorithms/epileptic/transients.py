@@ -6,18 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..jit import kernel
-
-_LONG = 1000  # From so many values on, a partition is quicker than a sort.
-
-
-def middle(values: Floats) -> Floats:
-    """The median along the last axis. `np.median` spends 20 µs before it begins."""
-    ordered, count = values.copy(), values.shape[-1]
-    if count < _LONG:
-        ordered.sort()
-        return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
-    ordered.partition(count // 2)
-    return (ordered[..., : (count + 1) // 2].max(axis=-1) + ordered[..., count // 2]) / 2
+from ..linalg import middle
 
 
 @kernel

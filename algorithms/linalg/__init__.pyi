@@ -20,8 +20,8 @@ from .lanes import (
 )
 from .logarithm import logarithms as logarithms
 from .moments import centred_moments as centred_moments, slow_covariance as slow_covariance
-from .order import median as median, quantile as quantile, ranked as ranked
-from .products import multiply as multiply
+from .order import middle as middle, quantile as quantile, ranked as ranked
+from .products import multiply as multiply, single_dot as single_dot
 from .projection import projected as projected
 from .running import (
     SEEN_S as SEEN_S,

@@ -1,7 +1,19 @@
-"""Medians and quantiles for kernels. Each reorders the values that it is given, which must hold no NaN."""
+"""Medians and quantiles, of values that hold no NaN. The steps reorder what they are given."""
 
 from ..arrays import Floats
 from ..jit import step
+
+_LONG = 1000  # From so many values on, a partition is quicker than a sort.
+
+
+def middle(values: Floats) -> Floats:
+    """The median along the last axis. `np.median` spends 20 µs before it begins."""
+    ordered, count = values.copy(), values.shape[-1]
+    if count < _LONG:
+        ordered.sort()
+        return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    ordered.partition(count // 2)
+    return (ordered[..., : (count + 1) // 2].max(axis=-1) + ordered[..., count // 2]) / 2
 
 
 @step
@@ -42,8 +54,3 @@ def quantile(values: Floats, share: float) -> float:
     for index in range(rank + 2, values.size):
         high = min(high, values[index])
     return low + (place - rank) * (high - low)
-
-
-@step
-def median(values: Floats) -> float:
-    return quantile(values, 0.5)

@@ -5,7 +5,6 @@ Drift has no rhythm and no bursts. It is also slower than EEG, or else each inpu
 
 import functools
 from collections import deque
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -14,6 +13,7 @@ from scipy.special import fdtri
 
 from ...algorithms import Floats, Integers
 from ...algorithms.artefacts import hann
+from ...algorithms.linalg import middle
 from .whiteness import Rest, is_unrelated
 
 _WINDOW_S, _WINDOWS_TO_BELIEVE = 8, 3
@@ -27,12 +27,6 @@ _FEWEST_FOR_A_FIELD, _ABOVE_NOISE, _FEWEST_TELLING_HZ = 8, 2.0, 3.0
 _FREEDOM_A_BIN = 1.0  # under the taper
 # Doubt goes to the patient, but chance alone must not end an alarm.
 _SLACK_ONCE_BELIEVED = 1.5
-
-
-def _median(values: Floats) -> Any:
-    """Along the first axis. On so few values `np.median` takes several times as long."""
-    ranked = np.sort(values, axis=0)
-    return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
 
 
 @functools.lru_cache(4)
@@ -71,7 +65,7 @@ class Floating:
         bins = np.asarray(fft.rfft((steps - steps.mean(axis=1, keepdims=True)) * taper)).take(kept, axis=1) / gain
         density = np.square(bins.real) + np.square(bins.imag) + 1e-6
         slow, fast = (hz >= _SLOW_HZ[0]) & (hz <= _SLOW_HZ[1]), hz >= _FAST_HZ
-        if not fast.any() or _median(density[:, fast].mean(axis=1)) > _LOUDEST_UV2_PER_HZ:
+        if not fast.any() or middle(density[:, fast].mean(axis=1)) > _LOUDEST_UV2_PER_HZ:
             return False
         is_noise = (self._is_white(density, slow, fast) and _is_unrelated(bins[:, slow])) or self._has_no_field(
             bins, slow, fast
@@ -94,9 +88,9 @@ class Floating:
         if count < _FEWEST_FOR_A_FIELD:
             return False
         own = bins - bins.mean(axis=0)
-        sizes = uniform_filter1d(_median(np.abs(own)), _WINDOW_S) + 1e-9
+        sizes = uniform_filter1d(middle(np.abs(own).T), _WINDOW_S) + 1e-9
         # The amplifier's noise has no field either, so only what stands above it can tell.
-        telling = slow & (sizes > _ABOVE_NOISE * _median(sizes[fast]))
+        telling = slow & (sizes > _ABOVE_NOISE * middle(sizes[fast]))
         if telling.sum() * self._slack < _FEWEST_TELLING_HZ * _WINDOW_S:
             return False
         own = own[:, telling] / sizes[telling]  # Each frequency counts alike.
@@ -104,7 +98,7 @@ class Floating:
         correlations = np.abs(np.real(own @ own.conj().T) + 1 / (count - 1))  # Taking the mean out cost this much.
         np.fill_diagonal(correlations, 0)
         chance = (np.sqrt(2 * np.log(count)) - 0.1) / np.sqrt(_FREEDOM_A_BIN * telling.sum())
-        return bool(_median(correlations.max(axis=1)) < chance * self._slack)
+        return bool(middle(correlations.max(axis=1)) < chance * self._slack)
 
     def _has_rhythm(self, density: Floats, hz: Floats) -> bool:
         """A spectrum that only falls is its own running median, and a peak is not."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...algorithms import Floats, Integers, kernel, step
+from ...algorithms.linalg import single_dot
 from .history import BAND, WIDE, WINDOW_RATE_HZ
 
 WAVEFORM = ("kurtosis", "kurtosis_3s", "wide_kurtosis", "skew", "evenness", "repetition", "slow_repetition", "beat")
@@ -12,14 +13,6 @@ _KURTOSIS, _KURTOSIS_3S, _WIDE_KURTOSIS, _SKEW, _EVENNESS, _REPETITION, _SLOW_RE
 # The lags of a beat, 0.38 to 2 s. They are taken four at a time, and over whole blocks of samples.
 _FIRST_LAG, _STOP_LAG, _BLOCK = round(0.38 * WINDOW_RATE_HZ), 2 * WINDOW_RATE_HZ, 32
 _LEAST_POWER = np.float32(1e-6)
-
-
-@step
-def _product(first: Floats, second: Floats) -> float:
-    total = np.float32(0)
-    for index in range(first.size):
-        total += first[index] * second[index]
-    return float(total)
 
 
 @step
@@ -41,12 +34,12 @@ def _best_beat(padded: Floats, size: int) -> float:
         totals = (first, second, third, fourth)
         for more in range(4):
             best = max(best, totals[more] / _overlap(size, lag + more))
-    return float(best) / (_product(padded, padded) + 1e-12)
+    return float(best) / (single_dot(padded, padded) + 1e-12)
 
 
 @step
 def _unit_power(course: Floats) -> None:
-    scale = np.float32(1 / (math.sqrt(_product(course, course) / course.size) + 1e-9))
+    scale = np.float32(1 / (math.sqrt(single_dot(course, course) / course.size) + 1e-9))
     for index in range(course.size):
         course[index] *= scale
 
@@ -106,5 +99,5 @@ def describe_waveforms(courses: Floats, sources: Integers, hz: Floats, values: F
                 found[at] = _best_beat(padded, size)
         course = courses[WIDE if hz[row, 0] < 3 else BAND, sources[row]]
         period = min(round(WINDOW_RATE_HZ / hz[row, 0]), _STOP_LAG - 1)
-        repeated = _product(course[period:], course) / _overlap(size, period)
-        found[_REPETITION] = repeated / (_product(course, course) + 1e-12)
+        repeated = single_dot(course[period:], course) / _overlap(size, period)
+        found[_REPETITION] = repeated / (single_dot(course, course) + 1e-12)

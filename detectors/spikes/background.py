@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...algorithms import Floats, kernel
-from ...algorithms.epileptic import Fields, middle
+from ...algorithms.epileptic import Fields
+from ...algorithms.linalg import middle
 
 _BACKGROUND_S, _LEAST_BACKGROUND_S, _WINDOWS_A_SECOND = 20, 3, 16
 _LOUDEST = 3.0  # A window counts for no more than so many times the median one's power.

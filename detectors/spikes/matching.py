@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...algorithms import Floats
-from ...algorithms.epileptic import middle
-from ...algorithms.linalg import inverse_root
+from ...algorithms.linalg import inverse_root, middle
 from .background import RawBackground, taming
 from .clusters import Cluster
 from .traits import WAVEFORM_TIMES_S

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import linalg, ndimage, signal
 
-from ictara.algorithms.epileptic import Recent, Sources, Weigher, Wiener, hold_down, middle
+from ictara.algorithms.epileptic import Recent, Sources, Weigher, Wiener, hold_down
 from ictara.algorithms.epileptic.growth import has_grown
 from ictara.algorithms.epileptic.spectra import robust_spectrum, spectrum
 from ictara.algorithms.epileptic.spike_trains import _width
 from ictara.algorithms.epileptic.subspace import Frame
 from ictara.algorithms.epileptic.transients import loudness_of, near_loud, peaks_of
+from ictara.algorithms.linalg import middle
 
 
 def noise(*shape):
