@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from ...algorithms import Flags, Floats, InputError, kernel, step
+from ...algorithms.linalg import DOUBLES, load, padded, store
 from ..settings import ConditioningSettings
 
 _NOTCH_WIDTH_HZ = 2.0
@@ -42,32 +43,41 @@ def _bridge(data: Floats, last: Floats, shift: Floats) -> None:
 
 
 @step
-def _filter_moment(values: Floats, sections: Floats, state: Floats) -> None:
-    for at in range(len(sections)):
-        b0, b1, b2, a1, a2 = sections[at, 0], sections[at, 1], sections[at, 2], sections[at, 4], sections[at, 5]
-        for row in range(values.size):
-            # The trace that is added keeps a dead channel from decaying into slow subnormal numbers.
-            given = values[row] + 1e-100
-            values[row] = result = b0 * given + state[at, 0, row]
-            state[at, 0, row] = b1 * given - a1 * result + state[at, 1, row]
-            state[at, 1, row] = b2 * given - a2 * result
+def _filter_lanes(moments: Floats, count: int, sections: Floats, state: Floats) -> None:
+    """`moments` are samples × channels, and `state` has two rows for each section."""
+    for index in range(count):
+        for at in range(len(sections)):
+            b0, b1, b2, a1, a2 = sections[at, 0], sections[at, 1], sections[at, 2], sections[at, 4], sections[at, 5]
+            for row in range(0, moments.shape[1], DOUBLES):
+                # The trace that is added keeps a dead channel from decaying into slow subnormal numbers.
+                given = 1e-100 + load(moments, index, row)
+                result = b0 * given + load(state, 2 * at, row)
+                store(moments, index, row, result)
+                store(state, 2 * at, row, b1 * given - a1 * result + load(state, 2 * at + 1, row))
+                store(state, 2 * at + 1, row, b2 * given - a2 * result)
 
 
 @kernel
 def filter_in_place(data: Floats, sections: Floats, state: Floats) -> None:
     """Second-order sections, in place. SciPy's spends longer on checks than a live chunk takes to filter."""
+    channels, width = len(data), padded(len(data), DOUBLES)
+    moments, wide = np.zeros((_LINE, width)), np.zeros((2 * len(sections), width))
+    for at in range(len(wide)):
+        for row in range(channels):
+            wide[at, row] = state[at // 2, at % 2, row]
     # All channels are filtered at once. They are gathered a cache line at a time, since long rows evict each other.
-    moments = np.empty((_LINE, len(data)))
     for first in range(0, data.shape[1], _LINE):
         count = min(_LINE, data.shape[1] - first)
-        for row in range(len(data)):
+        for row in range(channels):
             for index in range(count):
                 moments[index, row] = data[row, first + index]
-        for index in range(count):
-            _filter_moment(moments[index], sections, state)
-        for row in range(len(data)):
+        _filter_lanes(moments, count, sections, wide)
+        for row in range(channels):
             for index in range(count):
                 data[row, first + index] = moments[index, row]
+    for at in range(len(wide)):
+        for row in range(channels):
+            state[at // 2, at % 2, row] = wide[at, row]
 
 
 class Conditioner:
