@@ -1,6 +1,7 @@
 """An amplifier that comes back with other channels, in a seizure."""
 
 import asyncio
+import json
 
 import numpy as np
 import pytest
@@ -27,7 +28,13 @@ def test_a_seizure_goes_on_when_a_channel_is_gone():
     async def run():
         settings = Settings().updated(source={"backlog_s": 200})
         engine = EngineThread(
-            settings, Stages(), Standing(), {}, lambda done, _: events.extend(done.events), learned.append
+            settings,
+            Stages(),
+            Standing(),
+            {},
+            lambda *_: False,
+            lambda done, _: events.extend(done.events),
+            learned.append,
         )
         engine.set_speed(100)
         engine.process(Chunk(data[:, : 80 * 256].copy()), layout_of())
@@ -36,5 +43,5 @@ def test_a_seizure_goes_on_when_a_channel_is_gone():
 
     asyncio.run(run())
     assert [each.end_s for each in of_kind(events, "seizure_end")] == pytest.approx([120], abs=5)
-    before, after = (np.array(learned[at]["baseline"]["levels"]["epochs"][0], float) for at in (0, -1))
+    before, after = (np.array(json.loads(learned[at])["baseline"]["levels"]["epochs"][0], float) for at in (0, -1))
     assert np.array_equal(before[kept], after)

@@ -151,7 +151,10 @@ def test_a_protected_component_keeps_what_is_slow_and_still_loses_fast_muscle(pa
     def power_removed(verdict):
         denoiser, components = FrameDenoiser(), Components(field, field.T, [1], [verdict])
         denoiser.reset(TEN_TWENTY, 256.0)
-        hops = (Block(hop.copy(), list(range(19)), components) for hop in np.split(data, data.shape[1] // 16, axis=1))
+        hops = (
+            Block(hop.astype(float, "C"), list(range(19)), components)
+            for hop in np.split(data, data.shape[1] // 16, axis=1)
+        )
         hz, power = signal.welch(
             field[:, 0] @ (data - np.hstack([*map(denoiser.process, hops), denoiser.flush()])), 256
         )
