@@ -3,7 +3,7 @@
     python benchmarks/endurance.py {analyze,live,status} [--hours N] [--keep DIR]
 
 `analyze` reads a file. `live` plays it over LSL on loopback into `ictara run --out`, as fast as the bed keeps up.
-`status` counts the alarms for one seizure of 30 minutes. A day needs about 10 minutes and 4 GB of scratch disk.
+`status` counts the alarms for one seizure of 30 minutes. A day needs about 20 minutes and 4 GB of scratch disk.
 """
 
 import argparse

@@ -7,6 +7,7 @@ A routine whose ratio falls to about 1 should give way to the library. Both must
 
 import itertools
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import pdist, squareform
 from threadpoolctl import threadpool_limits
 
+from ictara.algorithms import kernel
 from ictara.algorithms.artefacts import Framing
 from ictara.algorithms.artefacts.eye_kernels import orthonormalise
-from ictara.algorithms.linalg import centred_moments, eigen, projected
+from ictara.algorithms.linalg import centred_moments, eigen, multiply, projected
 from ictara.detectors.baseline import EPOCHS, Baseline
 from ictara.detectors.paroxysm import clusters
 from ictara.detectors.quality.electrodes import _nearest_distances
@@ -30,6 +32,18 @@ from ictara.stream.cleaning.conditioning import filter_in_place
 Run = Callable[[], Any]
 Case = tuple[str, str, Run, Run]
 _rng = np.random.default_rng(0)
+
+
+@kernel
+def _multiplied(left: Any, right: Any, product: Any) -> Any:
+    multiply(left, right, product)
+    return product
+
+
+@kernel
+def _orthonormal(maps: Any, precision: Any, filters: Any) -> Any:
+    orthonormalise(maps, precision, filters)
+    return filters
 
 
 def _eigenvectors() -> Iterator[Case]:
@@ -76,12 +90,10 @@ def _filters() -> Iterator[Case]:
         lambda: signal.sosfilt(sections, data, zi=np.zeros((5, 19, 2)))[0],
     )
     framing, wide = Framing(256), _rng.normal(size=(19, 512)).astype(np.float32)
-    yield (
-        "a frame's spectrum, 19 × 48",
-        "NumPy rfft",
-        lambda: framing.analyse(wide),
-        lambda: framing._transform(wide[:, -48:]),
-    )
+    newest, spectrum = wide[:, -48:].copy(), np.empty((19, 50), np.float32)
+    ours = partial(_multiplied, newest, framing.forward, spectrum)
+    yield "a frame's spectrum, 19 × 48", "SciPy rfft", ours, partial(framing.analyse, newest)
+    yield "the same", "BLAS", ours, partial(newest.dot, framing.forward)
 
     def banded() -> Any:
         _band(wide, 3, 21, sharp := np.empty_like(wide))
@@ -99,8 +111,7 @@ def _geometry() -> Iterator[Case]:
     precision = np.linalg.inv(np.cov(data))
 
     def gram_schmidt() -> Any:
-        orthonormalise(maps.copy(), precision, filters := np.empty_like(maps))
-        return filters
+        return _orthonormal(maps.copy(), precision, np.empty_like(maps))
 
     def cholesky() -> Any:
         weighted = maps @ precision

@@ -1,6 +1,6 @@
 """A real `ictara ward` under load: samples lost, delay, CPU and memory. It needs Linux and Mosquitto.
 
-    python benchmarks/ward.py [--beds 64] [--seconds 600] [--checkout FOLDER]
+    python benchmarks/ward.py [--beds 34] [--seconds 600] [--checkout FOLDER]
 
 Simulated amplifiers (19 channels, 256 Hz), the broker and a reader of every clean stream run beside the ward,
 on loopback. A sample's delay runs from its acquisition stamp to when the reader has it, which looks every 10 ms.
@@ -31,6 +31,7 @@ from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import psutil
+from checkouts import ICTARA, engine_share, environment_of
 
 from ictara.stream.lsl import confine_to_loopback, lsl
 
@@ -40,27 +41,6 @@ PATIENCE_S = 300
 READ_EVERY_S = 0.01
 TROUBLES = ("technical_alarm", "gap", "fit_missed", "seizure")
 ENGINE_THREADS = ("engine", "fit_0")
-# It runs in the clone that is measured. The release's engine was private, and took chunks.
-TIME_ENGINE = """
-import sys, time
-import numpy as np
-from ictara.evaluation import TEN_TWENTY
-from ictara.stream import Channel, Chunk, Layout
-pieces = np.split(np.tile(np.load(sys.argv[1]), (2, 1)), 2 * 16 * int(sys.argv[2]))
-pieces = [np.ascontiguousarray(piece.T) for piece in pieces]
-try:
-    from ictara.app._engine import Engine
-    engine = Engine(Layout(tuple(map(Channel, TEN_TWENTY)), 256.0))
-    pieces = [Chunk(piece, 16 * number) for number, piece in enumerate(pieces)]
-except ImportError:
-    from ictara.pipeline import Engine
-    engine = Engine(TEN_TWENTY, 256.0)
-for half in (pieces[: len(pieces) // 2], pieces[len(pieces) // 2 :]):  # The first loads the kernels.
-    began_s = time.process_time()
-    for piece in half:
-        engine.process(piece)
-print((time.process_time() - began_s) / int(sys.argv[2]))
-"""
 
 
 def looped_eeg() -> np.ndarray:
@@ -174,12 +154,12 @@ def rates_since(before: dict[str, np.ndarray], process: psutil.Process, span_s: 
     return {name: (used - before[name]) / span_s for name, used in usage(process).items()}
 
 
-def print_threads(beds: list[dict[str, np.ndarray]], engine_share: float) -> None:
+def print_threads(beds: list[dict[str, np.ndarray]], engine_alone: float) -> None:
     threads = {name: sum(bed.get(name, 0) for bed in beds) / len(beds) for name in set().union(*beds)}
     share, woken = sum(threads.values())
     print(f"one bed                      {1000 * share:.2f} ms of CPU a second, {woken:.0f} wake-ups a second")
     print(
-        f"the engine alone             {1000 * engine_share:.2f} ms; a bed takes {share / engine_share:.2f} times that"
+        f"the engine alone             {1000 * engine_alone:.2f} ms; a bed takes {share / engine_alone:.2f} times that"
     )
     if inside := sum(threads[name][0] for name in ENGINE_THREADS if name in threads):
         print(f"the bed's engine threads     {1000 * inside:.2f} ms; a bed takes {share / inside:.2f} times that")
@@ -191,14 +171,9 @@ def print_threads(beds: list[dict[str, np.ndarray]], engine_share: float) -> Non
 def measure(arguments: argparse.Namespace, folder: Path, stack: contextlib.ExitStack) -> None:
     names = [f"b{secrets.token_hex(2)}-{number + 1}" for number in range(arguments.beds)]
     mosquitto = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin") or sys.exit("Install Mosquitto.")
-    eeg, environment = looped_eeg(), dict(os.environ)
-    if arguments.checkout:
-        (folder / "path").mkdir()
-        (folder / "path" / "ictara").symlink_to(arguments.checkout.resolve())
-        environment["PYTHONPATH"] = str(folder / "path")
-    np.save(folder / "eeg.npy", eeg)
-    timing = [sys.executable, "-P", "-c", TIME_ENGINE, str(folder / "eeg.npy"), str(LOOP_S)]
-    engine_share = float(subprocess.check_output(timing, env=environment, timeout=3 * PATIENCE_S))
+    eeg, environment = looped_eeg(), environment_of(arguments.checkout, folder)
+    np.save(folder / "eeg.npy", eeg.T)
+    engine_alone = engine_share(folder / "eeg.npy", RATE_HZ, RATE_HZ // 16, environment)
 
     broker_port, page_port, clock = free_port(), free_port(), lsl().local_clock
     (folder / "broker.conf").write_text(f"listener {broker_port} 127.0.0.1\nallow_anonymous true\n")
@@ -215,7 +190,7 @@ def measure(arguments: argparse.Namespace, folder: Path, stack: contextlib.ExitS
     stack.callback(done.set)
     wait_for("the amplifiers", ready.is_set)
     launched_s, log = clock(), folder / "ward.log"
-    command = [sys.executable, "-P", "-m", "ictara.app", "ward", str(folder / "ward.toml")]
+    command = [*ICTARA, "ward", str(folder / "ward.toml")]
     ward = stack.enter_context(running(command, log, environment))
 
     def rows() -> list[dict[str, Any]]:
@@ -275,12 +250,12 @@ def measure(arguments: argparse.Namespace, folder: Path, stack: contextlib.ExitS
     print(f"a bed's own memory           {own_mb:.0f} MB, with {threads:.0f} threads")
     print(f"restarts                     {sum(row['restarts'] for row in rows())}")
     print(f"alarms and faults            {dict(troubles) or 'none'}")
-    print_threads([rates[bed] for bed in alive], engine_share)
+    print_threads([rates[bed] for bed in alive], engine_alone)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--beds", type=int, default=64, choices=range(1, 129), metavar="N")
+    parser.add_argument("--beds", type=int, default=34, choices=range(1, 129), metavar="N")
     parser.add_argument("--seconds", type=int, default=600, choices=range(1, 3601), metavar="S")
     parser.add_argument("--chunk", type=int, default=8, choices=range(1, 65), metavar="N", help="samples in a push")
     parser.add_argument("--checkout", type=Path, metavar="FOLDER", help="measure the ward of this other clone")
