@@ -1,5 +1,6 @@
 """Loading every kernel that some settings need, before the first sample. Those not on disk are compiled first."""
 
+import functools
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -108,8 +109,9 @@ class _Trial:
                 meter.measure(second, [], second.raw[0], [])
 
 
+@functools.cache
 def _eeg() -> Floats:
-    """Noise, with a blink, a spike and a pop."""
+    """Noise, with a blink, a spike and a pop. Every stage reads it, and none writes to it."""
     eeg = np.random.default_rng(0).normal(0, 10, (len(_LABELS), _SECONDS * _RATE_HZ)).astype(np.float32)
     blink = EyeField(_LABELS).fields[:, 2]
     eeg[:, 1500:1600] += np.outer(200 * blink / blink.max(), np.hanning(100))

@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...events import (
     CommandObeyed,
     CommandRefused,
@@ -31,6 +29,7 @@ from ...events import (
     title_of,
 )
 from ...stream import Chunk, Cleaned, Layout
+from ...stream.cleaning import joined
 from ...stream.files.edf import streaming_record
 from ..sink import InlineSink
 from ..worker import Worker
@@ -156,8 +155,7 @@ class RecordingSink(InlineSink):
                 resolution_uv=step_uv,
                 on_loss=partial(self._note_loss, name),
             )
-        chunk = Chunk(np.concatenate([each.data for each in run], axis=1), run[0].start)
-        self._recorders[name].write(chunk, datetime.fromtimestamp(unix_s, UTC))
+        self._recorders[name].write(joined(run), datetime.fromtimestamp(unix_s, UTC))
 
     def _note_loss(self, name: str, text: str) -> None:
         # The first word of an upset stays, so that a file's loss is not hidden by its index's.

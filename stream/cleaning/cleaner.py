@@ -216,7 +216,7 @@ class Cleaner:
         data = np.concatenate([self._pending, conditioned], axis=1) if self._pending.size else conditioned
         whole = data.shape[1] - data.shape[1] % hop
         for first in range(0, whole, hop):
-            block = np.ascontiguousarray(data if data.shape[1] == hop else data[:, first : first + hop])
+            block = np.ascontiguousarray(data[:, first : first + hop])
             if self._ecg.size or self._denoiser.ecg.size:
                 self._denoiser.ecg, self._ecg = self._ecg[:hop], self._ecg[hop:]
             clean = self._denoiser.process(self._block(block))
