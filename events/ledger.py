@@ -156,7 +156,7 @@ class Ledger:
                 return self.episodes.add_alarm(event)
             case TechnicalAlarm() | TechnicalCleared():
                 return self._change_condition(event) + self._measure_open()
-            case CommandObeyed() if event.command not in ("stop_video", "start_video"):
+            case CommandObeyed():
                 self._obey(event)
                 return self._review(event)
             case Spike():
@@ -220,7 +220,7 @@ class Ledger:
         if seizure := self.seizure(about.alarm_id or about.id):
             return [*self._seizures.restate(self.reviews, seizure.id)]
         if about.command != "note":
-            return []
+            return self._hold(plain_finding(event), event)
         if note := self.reviews.notes().get(about.id):
             return self._hold(plain_finding(note), note)
         withdrawn = self._others["note"].pop(about.id, None)
