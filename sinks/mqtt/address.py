@@ -1,6 +1,7 @@
 """Where the MQTT broker is, and how to sign in to it."""
 
 import asyncio
+import contextlib
 import os
 import re
 import secrets
@@ -135,6 +136,13 @@ class Broker:
             timeout=_TIMEOUT_S,
             **options,
         )
+
+    async def has_version_5(self) -> bool:
+        """Tried on a connection of its own, since some brokers that lack it never answer."""
+        with contextlib.suppress(aiomqtt.MqttError, OSError):
+            async with self.client(version_5=True):
+                return True
+        return False
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"

@@ -170,9 +170,8 @@ class MqttSink(InlineSink):
 
     async def _try_version_5(self) -> None:
         """The broker may only have been slow, or starting. With version 3 it would drop forbidden events unseen."""
-        with contextlib.suppress(aiomqtt.MqttError, OSError):
-            async with self._broker.client(version_5=True):
-                self._contact.has_version_5.set()
+        if await self._broker.has_version_5():
+            self._contact.has_version_5.set()
         self._is_on_trial = self._has_version_5
         if not self._is_on_trial:
             self._unproven.clear()

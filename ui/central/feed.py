@@ -37,7 +37,8 @@ class Feed:
                     # A heartbeat that is lost is soon replaced, so the broker need queue none for us.
                     await client.listen_to(topic("+", "status"), qos=0)
                     self._client, self.problem = client, ""
-                    trying = self._trial = asyncio.create_task(self._try_version_5())
+                    # Only version 5 tells of a refused message, but heartbeats cannot wait for the answer.
+                    trying = self._trial = asyncio.create_task(self._broker.has_version_5())
                     try:
                         async for message in client.messages:
                             self._board.hear(message.topic.value.split("/")[1], bytes(message.payload), message.retain)
@@ -68,10 +69,3 @@ class Feed:
             ) from None
         except (aiomqtt.MqttError, OSError):
             raise InputError("The broker is away. Acknowledge the alarm at the bedside.") from None
-
-    async def _try_version_5(self) -> bool:
-        """Only that version tells of a refused message. The feed cannot wait for it, as some brokers never answer."""
-        with contextlib.suppress(aiomqtt.MqttError, OSError):
-            async with self._broker.client(version_5=True):
-                return True
-        return False
