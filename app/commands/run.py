@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from ...sinks import FIRST_PAGE_PORT
 from .common import DENOISERS, add_config, positive, stop_on_signals
 
 
@@ -13,7 +14,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--bed", metavar="NAME", help="names the outlets and topics (default: bed1)")
     parser.add_argument("--out", metavar="DIR", type=Path, help="record EEG and events here")
     parser.add_argument("--denoiser", metavar="NAME", help=DENOISERS)
-    parser.add_argument("--port", metavar="N", type=int, help="of the bedside page (default: the first free from 8750)")
+    parser.add_argument(
+        "--port", metavar="N", type=int, help=f"of the bedside page (default: the first free from {FIRST_PAGE_PORT})"
+    )
     parser.add_argument("--no-page", action="store_true", help="serve no bedside page")
     parser.add_argument("--admit", action="store_true", help="a new patient: do not resume the last admission")
     parser.add_argument(
