@@ -11,7 +11,7 @@ from .common import add_config, add_source, add_video, show_notes, stop_on_signa
 if TYPE_CHECKING:
     import asyncio
 
-    from ...pipeline import Settings
+    from ...pipeline import Review, Settings
 
 _SUFFIX = "-results"
 
@@ -28,8 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-
-    from ...pipeline import Review, Settings
+    from ...pipeline import Settings
     from ...ui.bedside import ReviewPage
     from ...ui.report import REPORT_NAME
     from ..running import open_in_browser, run_until
@@ -37,7 +36,7 @@ def execute(arguments: argparse.Namespace) -> None:
     # A bed's own settings may be given while that bed runs, so their port is not taken.
     settings = Settings.load(arguments.config).updated(page={"port": arguments.port or 0})
     attach_video = video_attacher(arguments)
-    review = Review(*_results_of(arguments, settings))
+    review = _review_of(arguments, settings)
     attach_video(review.results.folder)
 
     def show(url: str) -> None:
@@ -59,12 +58,11 @@ def execute(arguments: argparse.Namespace) -> None:
         print(f"{REPORT_NAME} does not show these steps until you run: ictara report {shlex.quote(str(folder))}")
 
 
-def _results_of(arguments: argparse.Namespace, settings: "Settings") -> tuple[Path, Path | None]:
-    """The folder to review, and the recording that it is of, if the user has named that."""
+def _review_of(arguments: argparse.Namespace, settings: "Settings") -> "Review":
     import os
 
     from ...algorithms import InputError
-    from ...pipeline import holds_analysis, open_results
+    from ...pipeline import Review, holds_analysis
     from ...stream.files import file_and_stream
     from .analyze import analyze_one
 
@@ -72,35 +70,35 @@ def _results_of(arguments: argparse.Namespace, settings: "Settings") -> tuple[Pa
     if os.path.isdir(path):  # noqa: PTH112 (never raises)
         if arguments.out:
             raise InputError("--out is for a recording. A folder is reviewed where it is.")
-        return path, arguments.source
+        return Review(path, arguments.source)
     if arguments.source:
         raise InputError(f"--source goes with a folder of results, and {path} is no folder.")
     file, stream = file_and_stream(path)
     out = arguments.out or file.with_name(f"{file.stem}{f'-{stream}' * bool(stream)}{_SUFFIX}")
-    if holds_analysis(out) and not arguments.out:
-        _set_aside_if_stopped(out)
-    if not holds_analysis(out):
+    review = Review(out, path) if holds_analysis(out) else None
+    if review and not arguments.out and _can_begin_anew(review):
+        _set_aside(out)
+        review = None
+    if review is None:
         analyze_one(arguments.path, out, settings)
-        return out, path
+        return Review(out, path)
     try:
-        (results := open_results(out, path)).source()
+        review.results.source()
     except InputError as error:
         cure = "Name a new folder for its results with --out."
         raise InputError(f"{out} holds results, which cannot be matched with {path}. {cure}") from error
     print(f"{path.name} was analysed before, so its results are opened as they were left.")
-    if not results.facts["complete"]:
+    if not review.results.facts["complete"]:
         print("To analyse all of it, name a new folder with --out.")
-    return out, path
+    return review
 
 
-def _set_aside_if_stopped(out: Path) -> None:
+def _can_begin_anew(review: "Review") -> bool:
     """After Ctrl-C or a crash, the same command should give the whole recording. What was reviewed stays."""
-    from ...pipeline import Review
+    return not (review.results.facts["complete"] or review.results.journalled.command_ids or review.obstacle())
 
-    review = Review(out)
-    results = review.results
-    if results.facts["complete"] or results.journalled.command_ids or review.obstacle():
-        return
+
+def _set_aside(out: Path) -> None:
     aside = next(each for at in itertools.count(1) if not (each := Path(f"{out}.stopped-{at}")).exists())
     out.rename(aside)
     print(f"An earlier analysis was stopped, so it begins anew. Its part is kept in {aside}, and may be deleted.")

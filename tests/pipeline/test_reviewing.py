@@ -14,6 +14,7 @@ from ictara.algorithms import InputError
 from ictara.app import main
 from ictara.events import obeyed, parse_command
 from ictara.pipeline import Review, claim_folder, open_results
+from ictara.sinks import read_journal
 from ictara.ui.figures import StoredEeg
 from support.live import RunningBed, journal, unique
 from support.schemas import schema
@@ -193,6 +194,15 @@ def test_a_stopped_analysis_begins_anew_unless_it_has_steps(stored, monkeypatch)
     assert journal(reviewed)[-1]["text"] == "so far" and not summary(reviewed)["complete"]
     assert main(["review", str(recording)]) == 0
     assert summary(folder)["complete"] and (stored / "recordings/short-results.stopped-1/clean.edf").exists()
+
+
+def test_a_recording_that_was_analysed_before_has_its_journal_folded_once(stored, monkeypatch):
+    monkeypatch.setattr("ictara.app.running.run_until", lambda *_: None)
+    folded = []
+    monkeypatch.setattr("ictara.pipeline.results.read_journal", lambda at: folded.append(at) or read_journal(at))
+    folder = (stored / "batch/short").rename(stored / "recordings/short-results")
+    assert main(["review", str(stored / "recordings/short.edf")]) == 0
+    assert folded == [folder]
 
 
 def test_a_live_bed_never_reopens_a_seizure_that_only_a_reader_has_ended(stored):
