@@ -5,24 +5,25 @@ Run it once after installing or upgrading, as the user who will run Ictara, and 
 
 import argparse
 
-from .common import add_config
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_config(parser)
+    parser.add_argument("--config", metavar="FILE", help="a bed's settings or a ward file, as TOML")
     parser.add_argument("--all", action="store_true", help="for any settings, and for the simulator and the demo too")
 
 
 def execute(arguments: argparse.Namespace) -> None:
     from ...algorithms import InputError, kernel_folder
     from ...pipeline import Settings, varied_settings, warm_up
+    from ..ward import plan_if_ward
 
-    settings = Settings.load(arguments.config)
+    plan = plan_if_ward(arguments.config)
+    # A ward's beds are forked from a process that has loaded the default kernels.
+    wanted = (Settings(), *plan.beds) if plan else (Settings.load(arguments.config),)
     if not kernel_folder():
         raise InputError(
             "There is no folder to keep the kernels in. Set NUMBA_CACHE_DIR to one that can be written to."
         )
-    for each in (settings, *(varied_settings() if arguments.all else ())):
+    for each in (*wanted, *(varied_settings() if arguments.all else ())):
         warm_up(each)
     if arguments.all:
         from ...evaluation import Scenario, Seizure, simulate

@@ -44,17 +44,11 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _uses(path: str | None) -> list[tuple["NotifySettings", str, str]]:
     """The settings, whose they are, and their link."""
-    from ...pipeline import Settings, key_of, read_toml
+    from ...pipeline import Settings
     from ...sinks import FIRST_PAGE_PORT, page_link
+    from ..ward import plan_if_ward
 
-    written = read_toml(path) if path else {}
-    if path and {"ward", "beds"} & set(map(key_of, written)):
-        from ..ward import load_plan
-
-        # The broker may be given only on the ward's command line, and none is reached from here.
-        tables = [table for key, table in written.items() if key_of(key) == "mqtt" and isinstance(table, dict)]
-        has_broker = any("url" in map(key_of, table) for table in tables)
-        plan = load_plan(path, {} if has_broker else {"mqtt": {"url": "mqtt://127.0.0.1"}})
+    if plan := plan_if_ward(path):
         beds = [order.settings for order in plan.orders().values()]
         own = [(bed.notify, f"the bed {bed.bed}", bed.notify.link_url) for bed in beds]
         return [(plan.notify, "the ward", plan.link)] * (plan.notify.is_on or not own) + own

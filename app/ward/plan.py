@@ -113,6 +113,17 @@ def load_plan(path: str | Path, changes: Mapping[str, Any] | None = None) -> Pla
         raise InputError(f"{path}: {error}") from None
 
 
+def plan_if_ward(path: str | None) -> Plan | None:
+    """For a command that takes a bed's settings or a ward file, and reaches no broker."""
+    written = read_toml(path) if path else {}
+    if not (path and {"ward", "beds"} & set(map(key_of, written))):
+        return None
+    # The broker may be given only on the ward's command line.
+    tables = [table for key, table in written.items() if key_of(key) == "mqtt" and isinstance(table, dict)]
+    has_broker = any("url" in map(key_of, table) for table in tables)
+    return load_plan(path, {} if has_broker else {"mqtt": {"url": "mqtt://127.0.0.1"}})
+
+
 def _plan(table: dict[str, Any], changes: Mapping[str, Any], home: Path) -> Plan:
     ward, beds = _take(table, "ward", {}), _take(table, "beds", {})
     if not isinstance(ward, dict):

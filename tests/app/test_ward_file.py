@@ -33,6 +33,15 @@ def test_shared_tables_hold_for_every_bed_unless_it_says_otherwise(tmp_path):
     assert plan.orders()["b 2"].out == tmp_path / "data" / "b 2"
 
 
+def test_compile_takes_a_ward_file_and_serves_each_bed_s_settings(tmp_path, monkeypatch):
+    warmed = []
+    monkeypatch.setattr("ictara.pipeline.warm_up", warmed.append)
+    beds = '[beds.a]\nstream = "x"\ncleaning.denoiser = "cca"\n[beds.b]\nstream = "y"\ncleaning.denoiser = "dellr"'
+    (tmp_path / "ward.toml").write_text(beds)
+    assert main(["compile", "--config", str(tmp_path / "ward.toml")]) == 0
+    assert {each.cleaning.denoiser for each in warmed} == {"psaud", "cca", "dellr"}
+
+
 def test_the_example_ward_is_valid():
     assert len(load_plan(Path(__file__).parents[2] / "deploy" / "ward.toml").beds) == 3
 
