@@ -216,6 +216,14 @@ def test_the_readme_finds_its_seizure(capsys):
     assert ONSET_S < float(detected_s) < ONSET_S + 20
 
 
+@pytest.mark.parametrize("page", ["deflation", "methods", "simulator"])
+def test_a_research_page_runs_and_prints_what_its_comments_say(page, capsys):
+    code = blocks_of(DOCS / f"{page}.md")
+    assert code
+    run(code)
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^print\(.*  # (.*)", code, re.MULTILINE)
+
+
 def test_the_docstrings_of_public_names_run():
     runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
     for package in PACKAGES:
