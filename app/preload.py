@@ -4,6 +4,7 @@ import contextlib
 import gc
 import importlib
 import os
+import sys
 
 for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_name, "1")
@@ -32,4 +33,9 @@ def _load() -> None:
     gc.freeze()
 
 
-_load()
+try:
+    _load()
+except (
+    KeyboardInterrupt
+):  # Ctrl-C reaches the whole group, and a first start is here for a minute. The parent reports it.
+    sys.exit(1)

@@ -153,3 +153,14 @@ def test_help_loads_nothing_heavy():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "argparse" in loaded
     assert not {"numpy", "scipy", "numba", "pylsl", "river", "aiohttp"} & set(loaded)
+
+
+def test_ctrl_c_while_the_fork_server_compiles_shows_no_traceback():
+    script = """
+import importlib, ictara.app
+def interrupted(*_): raise KeyboardInterrupt
+importlib.import_module = interrupted
+import ictara.app.preload
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert (ended.returncode, ended.stderr) == (1, "")
