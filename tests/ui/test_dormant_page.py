@@ -35,6 +35,8 @@ def test_it_sleeps_until_it_is_asked_then_has_the_last_minute_and_never_the_last
         _, _, rows, samples = struct.unpack("<dHHI", piece[:16])
         assert np.array_equal(np.frombuffer(piece[16:], "<f4").reshape(rows, samples)[:19], data[:, 256:768])
         wait_for(lambda: b"asleep" in get("steps"))
+        # Its last seconds may not have been in probability.csv yet, which is read only once.
+        assert np.isfinite(page._chart.probabilities.columns(16, 18, 2)).all()
         now_s[0] += 301
         wait_for(lambda: not page.is_awake and not page._charts)
 

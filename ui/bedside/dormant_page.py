@@ -2,7 +2,9 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from aiohttp import web
@@ -18,6 +20,8 @@ from .page import Page
 
 # Waking draws the whole admission's trends anew, so a reader who comes back soon finds it awake.
 _AWAKE_S = 300.0
+# The latest rows of the tables are not on the disk yet when the page wakes and reads them.
+_UNSAVED_ROWS = 12
 
 
 class DormantPage(Page):
@@ -32,6 +36,7 @@ class DormantPage(Page):
         self._missed: list[Event] | None = None
         self._recent: tuple[object, RecentEeg] | None = None
         self._read: dict[object, Ledger] = {}
+        self._unsaved: deque[tuple[object, Callable[[], None]]] = deque(maxlen=2 * _UNSAVED_ROWS)
 
     def connected(self, layout: Layout, speed: float) -> None:
         if layout != self._layout:
@@ -51,12 +56,10 @@ class DormantPage(Page):
             super().cleaned(cleaned, unix_s)
 
     def probability(self, end_s: float, probability: float, unix_s: float) -> None:
-        if self.is_awake:
-            super().probability(end_s, probability, unix_s)
+        self._show_when_awake(partial(super().probability, end_s, probability, unix_s))
 
     def trend_values(self, values: TrendValues, unix_s: float) -> None:
-        if self.is_awake:
-            super().trend_values(values, unix_s)
+        self._show_when_awake(partial(super().trend_values, values, unix_s))
 
     def event(self, event: Event) -> None:
         if self.is_awake:
@@ -91,6 +94,12 @@ class DormantPage(Page):
         own.append(web.get("/api/glimpse", self._get_glimpse))
         return WebServer(PageSettings(host=self._host), own, first_port=0, token=self._token)
 
+    def _show_when_awake(self, show: Callable[[], None]) -> None:
+        if self.is_awake:
+            show()
+        else:
+            self._unsaved.append((self._bed.admission, show))
+
     def _recent_eeg(self) -> RecentEeg | None:
         """Only ever the present admission's."""
         if self._layout and not (self._recent and self._recent[0] is self._bed.admission):
@@ -118,6 +127,10 @@ class DormantPage(Page):
         return self._read.get(admission)
 
     def _catch_up(self, chart: Chart) -> None:
+        while self._unsaved:
+            admission, show = self._unsaved.popleft()
+            if admission is self._bed.admission:
+                show()
         if (recent := self._recent_eeg()) and (raw := recent.runs("raw")):
             chart.use(recent.layout)
             for run in raw:
