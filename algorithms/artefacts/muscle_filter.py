@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..jit import ramp, stage_step, step
-from ..linalg import SEEN_S, RunningCovariance, add_products, eigen, inverse_root, multiply, ranked
+from ..linalg import SEEN_S, RunningCovariance, add_products, eigen_against, multiply, ranked
 from ..state import Numbers, numbers
 from .framing import Framing
 from .ridges import Ridges, update_ridges
@@ -110,11 +110,10 @@ class MuscleFilter(NamedTuple):
     def refresh(self) -> None:
         """Renew the rotation."""
         brain, powers = self.brain.loaded(_BRAIN_LOADING), self.powers
-        root = inverse_root(brain)
-        ratios, filters = eigen(root.dot(self.muscle.value * _shrinkage(len(brain))).dot(root.T), root)
+        ratios, filters, maps = eigen_against(self.muscle.value * _shrinkage(len(brain)), brain)
         # The bands have no covariances of their own. Each new direction takes its share of the old ones' power.
         powers[_BELOW:] = powers[_BELOW:].dot(np.square(filters.dot(self.maps)).T)
-        self.filters[:], self.maps[:] = filters, brain.dot(filters.T)
+        self.filters[:], self.maps[:] = filters, maps
         powers[_MUSCLE] = powers[_MUSCLE_AT_REFRESH] = ratios
         powers[_BRAIN] = 1.0
 

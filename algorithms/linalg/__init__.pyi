@@ -8,6 +8,7 @@ from .canonical import (
 from .columns import COLUMNS as COLUMNS, comparisons as comparisons, rank_columns as rank_columns
 from .eigenvectors import eigen as eigen, inverse_root as inverse_root, leading_eigen as leading_eigen
 from .extremes import higher as higher, lower as lower
+from .generalised import eigen_against as eigen_against
 from .joint_diagonalisation import diagonalise as diagonalise
 from .lanes import (
     DOUBLES as DOUBLES,

@@ -7,19 +7,19 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal, lapack
+from scipy.linalg import lapack
 
 from ..arrays import Floats
 from ..jit import kernel, step
 from .lanes import DOUBLES, lane_sum, load, padded, store, zero_lanes
 
-_MOST_ROWS = 100
+MOST_ROWS = 100
 _ROUNDING = 2e-16
 _MOST_STEPS_A_VALUE = 30
 _IDENTITY = np.empty((0, 0))
 # The rows of a reflection's scratch.
 _NORMAL, _PULL, _SHARED = range(3)
-_NO_VECTORS = "a covariance has no eigenvectors, as when it is not finite"
+NO_VECTORS = "a covariance has no eigenvectors, as when it is not finite"
 
 
 @step
@@ -144,35 +144,43 @@ def _decompose(given: Floats, basis: Floats, values: Floats, ordered: Floats) ->
 
 def eigen(matrix: Floats, basis: Floats | None = None) -> tuple[Floats, Floats]:
     """The eigenvalues, largest first, and the eigenvectors as rows. With `basis`, those rows times it."""
-    if len(matrix) > _MOST_ROWS:
+    if len(matrix) > MOST_ROWS:
         if not np.isfinite(matrix).all():
-            raise np.linalg.LinAlgError(_NO_VECTORS)
+            raise np.linalg.LinAlgError(NO_VECTORS)
         values, vectors = np.linalg.eigh(matrix)
         rows = np.ascontiguousarray(vectors.T[::-1])
         return values[::-1].copy(), rows if basis is None else rows.dot(basis)
     values, ordered = np.empty(len(matrix)), np.empty(matrix.shape if basis is None else basis.shape)
     start = _IDENTITY if basis is None else np.ascontiguousarray(basis, np.float64)
     if not _decompose(np.ascontiguousarray(matrix, np.float64), start, values, ordered):
-        raise np.linalg.LinAlgError(_NO_VECTORS)
+        raise np.linalg.LinAlgError(NO_VECTORS)
     return values, ordered
 
 
 def leading_eigen(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     """As `eigen`, but of a large matrix only the first `count` eigenvectors may come back, in half the time."""
     size = len(matrix)
-    if size <= _MOST_ROWS or 3 * count > size or not np.isfinite(matrix).all():
+    if size <= MOST_ROWS or 3 * count > size or not np.isfinite(matrix).all():
         return eigen(matrix)
     routines: Any = lapack
-    mirrors, diagonal, beside, scales, _ = routines.dsytrd(matrix, lower=True, lwork=32 * size)
-    values, vectors = eigh_tridiagonal(diagonal, beside)
-    leading = np.asfortranarray(vectors[:, : -count - 1 : -1])
+    mirrors, diagonal, beside, scales, _ = routines.dsytrd(matrix, lower=True, lwork=16 * size)
+    values, is_unsettled = routines.dsterf(diagonal, beside)
+    vectors, unfound = routines.dstein(diagonal, beside, values[-count:], np.ones(size, int), np.full(size, size))
+    if is_unsettled or unfound or not np.isfinite(vectors).all():
+        return eigen(matrix)
+    leading = np.asfortranarray(vectors[:, ::-1])
     leading[1:] = routines.dormqr("L", "N", mirrors[1:, :-1], scales, leading[1:], 64 * size)[0]
     return values[::-1].copy(), leading.T
 
 
+def upper_root(covariance: Floats) -> Floats:
+    """Cholesky's triangle: `root.T @ root` is the covariance."""
+    root, failed = lapack.dpotrf(covariance.T)  # pyright: ignore[reportAttributeAccessIssue]
+    if failed or not math.isfinite(root[-1, -1]):  # A NaN anywhere reaches the last entry.
+        raise np.linalg.LinAlgError("a covariance cannot be inverted")
+    return root
+
+
 def inverse_root(covariance: Floats) -> Floats:
     """Filters whose outputs have unit covariance. `root.T @ root` is the covariance's inverse."""
-    factor, failed = lapack.dpotrf(covariance.T)  # pyright: ignore[reportAttributeAccessIssue]
-    if failed or not math.isfinite(factor[-1, -1]):  # A NaN anywhere reaches the last entry.
-        raise np.linalg.LinAlgError("a covariance cannot be inverted")
-    return lapack.dtrtri(factor, overwrite_c=True)[0].T  # pyright: ignore[reportAttributeAccessIssue]
+    return lapack.dtrtri(upper_root(covariance), overwrite_c=True)[0].T  # pyright: ignore[reportAttributeAccessIssue]

@@ -17,6 +17,7 @@ from ictara.algorithms.linalg import (
     RunningCovariance,
     add_products,
     eigen,
+    eigen_against,
     inverse_root,
     leading_eigen,
     multiply,
@@ -54,6 +55,32 @@ def test_the_leading_eigenvectors_are_the_first_of_all(size, count):
     np.testing.assert_allclose(np.abs(rows[:count] @ all_rows[:count].T), np.eye(count), atol=1e-9)
 
 
+@pytest.mark.parametrize("spectrum", SPECTRA)
+@pytest.mark.parametrize("is_diagonal", [False, True])
+@pytest.mark.parametrize("scale", [1e-150, 1.0, 1e150])
+def test_leading_eigenvectors_stay_apart_where_their_values_do_not(spectrum, is_diagonal, scale):
+    rng = np.random.default_rng(0)
+    turn = np.eye(130) if is_diagonal else np.linalg.qr(rng.normal(size=(130, 130)))[0]
+    matrix = turn * SPECTRA[spectrum](rng, 130) @ turn.T
+    values, rows = leading_eigen(scale * matrix, 40)
+    np.testing.assert_allclose(rows[:40] @ rows[:40].T, np.eye(40), atol=1e-9)
+    np.testing.assert_allclose(rows[:40] @ matrix, values[:40, None] / scale * rows[:40], atol=1e-9)
+
+
+@pytest.mark.parametrize("size", [1, 19, 130])
+@pytest.mark.parametrize("loudest", [1.0, 1e3, 1e9])
+def test_a_loud_direction_does_not_blur_the_ratios_of_the_quiet_ones(size, loudest):
+    rng = np.random.default_rng(0)
+    mixing = np.linalg.qr(rng.normal(size=(size, size)))[0] * rng.uniform(1, 30, size)
+    planted = np.array([loudest, *np.linspace(0.5, 0.01, size - 1)])
+    reference = mixing @ mixing.T
+    ratios, filters, maps = eigen_against(mixing * planted @ mixing.T, reference)
+    np.testing.assert_allclose(ratios, planted, rtol=1e-4, atol=2e-3)
+    np.testing.assert_allclose(filters @ reference @ filters.T, np.eye(size), atol=1e-4)
+    np.testing.assert_allclose(filters @ maps, np.eye(size), atol=1e-4)
+    assert abs(filters[0] @ mixing[:, 0]) == pytest.approx(1, abs=1e-4)
+
+
 @given(st.integers(1, 9), st.integers(1, 9), st.integers(1, 600), seeds)
 def test_a_projection_is_the_plain_product_and_then_zeros(count, channels, size, seed):
     rng = np.random.default_rng(seed)
@@ -64,12 +91,13 @@ def test_a_projection_is_the_plain_product_and_then_zeros(count, channels, size,
     assert not outputs[:, size:].any()
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize("size", [4, 130])
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_a_matrix_that_is_not_finite_is_an_error(size, value):
     matrix = np.eye(size)
     matrix[1, 2] = matrix[2, 1] = value
-    for solve in (eigen, inverse_root):
+    for solve in (eigen, inverse_root, lambda each: eigen_against(each, np.eye(size))):
         with pytest.raises(np.linalg.LinAlgError):
             solve(matrix)
 
