@@ -13,7 +13,7 @@ _HIGHEST_HARMONIC_HZ = 200.0
 _LOOK_S = 0.125
 # Beyond ten volts nothing is a signal, and squares would overflow.
 LARGEST_UV = 1e7
-_LINE = 8
+_TILE = 32
 
 
 def is_missing(data: Floats) -> Flags:
@@ -43,12 +43,12 @@ def _bridge(data: Floats, last: Floats, shift: Floats) -> None:
 
 
 @step
-def _filter_lanes(moments: Floats, count: int, sections: Floats, state: Floats) -> None:
+def _filter_lanes(moments: Floats, count: int, width: int, sections: Floats, state: Floats) -> None:
     """`moments` are samples × channels, and `state` has two rows for each section."""
     for index in range(count):
         for at in range(len(sections)):
             b0, b1, b2, a1, a2 = sections[at, 0], sections[at, 1], sections[at, 2], sections[at, 4], sections[at, 5]
-            for row in range(0, moments.shape[1], DOUBLES):
+            for row in range(0, width, DOUBLES):
                 # The trace that is added keeps a dead channel from decaying into slow subnormal numbers.
                 given = 1e-100 + load(moments, index, row)
                 result = b0 * given + load(state, 2 * at, row)
@@ -60,24 +60,27 @@ def _filter_lanes(moments: Floats, count: int, sections: Floats, state: Floats) 
 @kernel
 def filter_in_place(data: Floats, sections: Floats, state: Floats) -> None:
     """Second-order sections, in place. SciPy's spends longer on checks than a live chunk takes to filter."""
-    channels, width = len(data), padded(len(data), DOUBLES)
-    moments, wide = np.zeros((_LINE, width)), np.zeros((2 * len(sections), width))
-    for at in range(len(wide)):
-        for row in range(channels):
-            wide[at, row] = state[at // 2, at % 2, row]
-    # All channels are filtered at once. They are gathered a cache line at a time, since long rows evict each other.
-    for first in range(0, data.shape[1], _LINE):
-        count = min(_LINE, data.shape[1] - first)
-        for row in range(channels):
-            for index in range(count):
-                moments[index, row] = data[row, first + index]
-        _filter_lanes(moments, count, sections, wide)
-        for row in range(channels):
-            for index in range(count):
-                data[row, first + index] = moments[index, row]
-    for at in range(len(wide)):
-        for row in range(channels):
-            state[at // 2, at % 2, row] = wide[at, row]
+    moments, wide = np.zeros((_TILE, _TILE)), np.zeros((2 * len(sections), _TILE))
+    # Channels are filtered side by side, in tiles that stay in the cache.
+    for top in range(0, len(data), _TILE):
+        channels = min(_TILE, len(data) - top)
+        for at in range(len(wide)):
+            for row in range(channels):
+                wide[at, row] = state[at // 2, at % 2, top + row]
+        for first in range(0, data.shape[1], _TILE):
+            count = min(_TILE, data.shape[1] - first)
+            for row in range(channels):
+                samples = data[top + row, first:]
+                for index in range(count):
+                    moments[index, row] = samples[index]
+            _filter_lanes(moments, count, padded(channels, DOUBLES), sections, wide)
+            for row in range(channels):
+                samples = data[top + row, first:]
+                for index in range(count):
+                    samples[index] = moments[index, row]
+        for at in range(len(wide)):
+            for row in range(channels):
+                state[at // 2, at % 2, top + row] = wide[at, row]
 
 
 class Conditioner:
