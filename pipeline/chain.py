@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,18 @@ class Progress:
     components: Components | None = None
     probabilities: list[tuple[float, float]] = field(default_factory=list)
     trends: list[TrendValues] = field(default_factory=list)
+
+
+class _Judged(NamedTuple):
+    """A raw second that is still in the cleaner. If it `is_in_doubt`, it may be a dead amplifier's."""
+
+    raw: Floats
+    readable_rows: list[int]
+    components: Components
+    deflated: Components
+    doubted_rows: list[int]
+    ecg: Floats | None
+    is_in_doubt: bool
 
 
 class Chain:
@@ -115,9 +127,7 @@ class Chain:
         self._trends: TrendMeter | None = None
         if has_trends and not seizures_only:
             self._trends = TrendMeter(*about, counts_spikes=settings.detection.spikes, suppression=suppression)
-        # For each second that is still in the cleaner: its raw EEG, readable channels, components, doubted
-        # channels and ECG, and whether it may be a dead amplifier's.
-        self._judged: deque[tuple[Floats, list[int], Components, list[int], Floats | None, bool]] = deque()
+        self._judged: deque[_Judged] = deque()
         self._removed: Counter[str] = Counter()
         self._missed_fits, self._listed_s, self._uncleaned = 0, -np.inf, None
         self._told_s, self._unfitted = 0.0, None
@@ -284,13 +294,17 @@ class Chain:
             if self._breaks or "gaps" in self._standing.conditions:
                 events.append(condition("gaps", "", detected_s))
             self._broken_since_s, self._breaks = None, 0
-        raw, rows, components, doubted, ecg, is_in_doubt = self._judged.popleft()
+        raw, rows, components, deflated, doubted, ecg, is_in_doubt = self._judged.popleft()
         signals = both[:channels], both[channels:].copy(), self._labels, self._decimator.rate_hz
         second = Second(raw, end_s, detected_s, *signals, rows, components, blocks.is_fresh, blocks.is_whole)
         for detector in self._detectors:
-            # What may be a dead amplifier must not end a seizure.
-            is_blind = is_in_doubt and detector is self.seizures and self.seizures.tracker.is_seizing
-            events += detector.process(replace(second, rows=[]) if is_blind else second)
+            if detector is self.seizures and is_in_doubt and self.seizures.tracker.is_seizing:
+                seen = replace(second, rows=[])  # What may be a dead amplifier must not end a seizure.
+            elif detector is self._repeating:
+                seen = replace(second, components=deflated)  # It can alert, so it reads nothing that may be skipped.
+            else:
+                seen = second
+            events += detector.process(seen)
             if self.seizures.tracker.is_seizing != second.is_seizing:
                 second = replace(second, is_seizing=not second.is_seizing)
         self.seizures.discharges = self._repeating.ictal
@@ -318,8 +332,8 @@ class Chain:
         quality, cleaner, now_s = self._quality, self.cleaner, self.now_s
         events = quality.process(RawSecond(second.data, now_s, now_s))
         cleaner.exclude(quality.faulty_rows)
-        judged = self._readable_rows, cleaner.components, quality.doubted_rows, ecg, quality.is_in_doubt
-        self._judged.append((second.data, *judged))
+        separated, doubts = (cleaner.components, cleaner.deflated), (quality.doubted_rows, ecg, quality.is_in_doubt)
+        self._judged.append(_Judged(second.data, self._readable_rows, *separated, *doubts))
         since_s = max(0.0, now_s - self._step / self.layout.rate_hz)
         if cleaner.failure != self._uncleaned:
             problem = cleaner.failure and f"EEG passes through uncleaned, since {cleaner.failure}"

@@ -133,6 +133,11 @@ class Cleaner:
         return self._components
 
     @property
+    def deflated(self) -> Components:
+        """The latest fit alone, without the epileptic sources that `components` lists first."""
+        return self._tracker.components
+
+    @property
     def missed_fits(self) -> int:
         return self._tracker.missed
 

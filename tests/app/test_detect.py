@@ -15,7 +15,8 @@ import pytest
 from ictara.algorithms import InputError
 from ictara.app import main
 from ictara.app.batch import find_inputs
-from ictara.evaluation import TEN_TWENTY
+from ictara.detectors.patterns import RepeatingPatternDetector
+from ictara.evaluation import TEN_TWENTY, Scenario, simulate
 from ictara.pipeline import Settings, analyze
 from ictara.pipeline.live.admission_folder import AdmissionFolder
 from ictara.ui import Report
@@ -131,6 +132,21 @@ def test_a_failed_write_leaves_no_part_of_a_table(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", refuse)
     assert run("detect", recording, tmp_path / "a.tsv") == 1
     assert names(tmp_path) == {"a.edf"}
+
+
+def test_discharges_are_sought_in_the_same_components_when_spikes_are_not_looked_for(tmp_path, monkeypatch):
+    recording = simulate(Scenario(40, spikes_per_minute=30)).recording
+    path, searched = write_edf(tmp_path / "a.edf", recording.read(0, recording.samples)), {False: [], True: []}
+    for detect_only, filters in searched.items():
+
+        def note(_, second, filters=filters):
+            filters.append(second.components.unmixing.tolist())
+            return []
+
+        monkeypatch.setattr(RepeatingPatternDetector, "process", note)
+        analyze(path, tmp_path / str(detect_only), detect_only=detect_only)
+    assert json.loads((tmp_path / "False" / "summary.json").read_text())["spike_clusters"]
+    assert searched[False][-1] and searched[False] == searched[True]
 
 
 def test_detection_alone_finds_the_same_and_writes_no_eeg(seizing, tmp_path):
