@@ -29,12 +29,13 @@ def _in_single_precision(matrix: Floats, reference: Floats) -> tuple[Floats, Flo
     routines: Any = lapack
     products: Any = blas
     with np.errstate(over="ignore"):
-        root, white = upper_root(reference).astype(np.float32), matrix.T.astype(np.float32)
-    white = routines.ssygst(white, root, overwrite_a=True)[0]
-    if not np.linalg.norm(np.triu(white)) <= _LARGEST_SINGLE_RATIO:
+        root, white = upper_root(reference).T.astype(np.float32, "F"), matrix.T.astype(np.float32)
+    white = routines.ssygst(white, root, lower=True, overwrite_a=True)[0]
+    if not np.linalg.norm(np.tril(white)) <= _LARGEST_SINGLE_RATIO:
         return None
-    ratios, vectors, failed = routines.ssyevd(white, overwrite_a=True)
+    ratios, vectors, failed = routines.ssyevd(white, lower=True, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError(NO_VECTORS)
     vectors = np.asfortranarray(vectors[:, ::-1])
-    return ratios[::-1], products.strsm(1.0, root, vectors).T, products.strmm(1.0, root, vectors, trans_a=True)
+    filters = products.strsm(1.0, root, vectors, lower=True, trans_a=True).T
+    return ratios[::-1], filters, products.strmm(1.0, root, vectors, lower=True)
