@@ -34,8 +34,10 @@ def tell(bed, state):
 
 
 def hear(client, _, received):
-    bed, leaf, message = *received.topic.split("/")[1:3], json.loads(received.payload)
-    if leaf == "alarms":
+    bed, leaf, message = *received.topic.split("/")[1:3], json.loads(received.payload or "null")
+    if message is None:  # Someone has cleared what the broker kept, as for a bed that is retired.
+        tell(bed, "cleared")
+    elif leaf == "alarms":
         show(bed, message)
         if message["previous_id"] and message["previous_id"] == places.get(bed):
             move(bed, message["id"])

@@ -25,7 +25,7 @@ from ictara.pipeline import Engine, analyze
 from ictara.sinks import read_journal
 from ictara.stream import Chunk
 from support.broker import MOSQUITTO
-from support.publishing import Publishing, ShippedMosquitto, event_of
+from support.publishing import Publishing, ShippedMosquitto, event_of, session
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES, DOCS = ROOT / "examples", ROOT / "docs"
@@ -127,6 +127,9 @@ async def test_pager_shows_each_alarm_once_and_asks_for_those_that_the_broker_lo
                 bed.status = bed.status | {"state": "not_monitoring"}
                 assert await shown_until("room-4 is not_monitoring") == []
                 assert json.loads(Path("pager.json").read_text()) == {"room-4": "A-5"}
+                async with session(broker.address("room-4"), "retiring") as client:
+                    await client.publish("ictara/room-4/status", b"", qos=1, retain=True)
+                assert await shown_until("room-4 is cleared") == []
             finally:
                 pager.kill()
                 await pager.wait()
