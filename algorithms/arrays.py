@@ -31,7 +31,7 @@ def as_signals(data: ArrayLike, min_samples: int = 0) -> Floats:
             f"The data is too short: {samples} samples of {channels} channels, where at least {needed} are needed. "
             "Pass a longer stretch, or transpose the array if it is samples × channels."
         )
-    broken = np.flatnonzero(~np.isfinite(signals).all(axis=1))
-    if broken.size:
+    # The sum of squares takes a third of the time, and is finite for nearly all good data.
+    if not np.isfinite(np.vdot(signals, signals)) and (broken := np.flatnonzero(~np.isfinite(signals).all(1))).size:
         raise InputError(f"Rows {broken.tolist()} hold NaN or infinity. Drop those channels or samples first.")
     return signals

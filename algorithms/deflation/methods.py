@@ -156,8 +156,9 @@ def psaud(
     if slow_discount is None:
         slow_discount = 0.0 if lag_s is None else SLOW_DISCOUNT
     require_number("slow_discount", slow_discount, 0, 1)
-    alphas = np.linspace(*alpha, _checked_sweeps(sweeps) + 1)[1:].copy()
-    return _separate(signals, request, lag_s, alphas, start, slow_discount, is_brief=alpha[0] == alpha[1])
+    (first, last), sweeps = alpha, _checked_sweeps(sweeps)
+    alphas = np.arange(sweeps - 1.0, -1, -1) * ((first - last) / sweeps) + last
+    return _separate(signals, request, lag_s, alphas, start, slow_discount, is_brief=first == last)
 
 
 def saud(signals: Floats, request: Request, *, sweeps: int = 20, start: str | Floats = "identity") -> Separation:
