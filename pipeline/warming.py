@@ -4,6 +4,7 @@ import functools
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import get_args, get_type_hints
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def warm_up(settings: Settings, *, seizures_only: bool = False) -> None:
 
 def varied_settings() -> Iterator[Settings]:
     """Together they need every kernel that a bed can."""
-    for denoiser in ("psaud", "cca", "tf-gevd", "tf-dss", "sobi-wavelet"):
+    for denoiser in get_args(get_type_hints(CleaningSettings)["denoiser"]):
         yield Settings(cleaning=CleaningSettings(denoiser=denoiser))
     for method in LIVE_METHODS:
         yield Settings(cleaning=CleaningSettings(separation=method))
