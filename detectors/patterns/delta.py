@@ -1,6 +1,7 @@
 """Rhythmic delta activity: a source that repeats itself a cycle later, and that dominates the traces it shows in."""
 
 import cmath
+import functools
 import math
 
 import numpy as np
@@ -48,11 +49,16 @@ def _rhythmicity(courses: Floats, last_lag: int) -> tuple[Floats, Floats]:
     return values, sums[:, 0] / courses.shape[1]
 
 
+@functools.cache
+def _gains(size: int, lag: int) -> Floats:
+    """Of the band about that period, on the first bins of a transform of this size."""
+    return np.interp(np.arange(int(_BAND[-1] * size / lag) + 1) * (lag / size), _BAND, (0, 1, 1, 0)).astype(np.float32)
+
+
 def _analytic(course: Floats, lag: int) -> np.ndarray:
     """What the course has near that period, as a complex signal."""
-    size = course.size
-    bins = np.asarray(fft.rfft(course, 2 * size))[: int(_BAND[-1] * 2 * size / lag) + 1]
-    bins *= np.interp(np.arange(bins.size) * (lag / (2 * size)), _BAND, (0, 1, 1, 0))
+    size, gains = course.size, _gains(2 * course.size, lag)
+    bins = np.asarray(fft.rfft(course, 2 * size))[: gains.size] * gains
     return np.asarray(fft.ifft(bins, 2 * size))[:size]
 
 
@@ -68,13 +74,14 @@ def _judged(view: View, course: Floats, lag: int, rhythmicity: float, fields: Fi
     if (evenness := small / (large + 1e-12)) < _EVENNESS[0]:
         return None
     scale = math.sqrt(envelope.dot(envelope) * size) / 2 + 1e-12
-    carrier, bipolar = analytic.view(np.float32).reshape(size, 2) / scale, view.bipolar[WHOLE, :, -size:]
-    seen_uv = np.hypot(*(bipolar @ carrier).T)
+    recorded = view.recorded[WHOLE, :, -size:]
+    field = recorded @ (analytic.view(np.float32).reshape(size, 2) / scale)
+    seen_uv = np.hypot(*view.bipolar.traces(field).T)
     leading = (-seen_uv).argsort()[:_TRACES]
     leading_uv = seen_uv[leading].tolist()
     if 2 * leading_uv[0] < LEAST_UV:
         return None
-    values, variances = _rhythmicity(bipolar[leading], lag)
+    values, variances = _rhythmicity(view.bipolar.weights[leading] @ recorded, lag)
     measures = (
         (rhythmicity, _RHYTHMIC),
         (sorted(values[:, lag].tolist())[len(leading) // 2], _RHYTHMIC_TRACES),
@@ -87,7 +94,7 @@ def _judged(view: View, course: Floats, lag: int, rhythmicity: float, fields: Fi
     begins, ends = (first + (envelope > 0.5 * large).nonzero()[0][[0, -1]]).tolist()
     if ends - begins < (FEWEST_CYCLES - 0.5) * lag:
         return None
-    waveform = view.on_all_channels(view.recorded[WHOLE, :, -size:] @ carrier @ _PHASES)
+    waveform = view.on_all_channels(field @ _PHASES)
     phases = np.angle(analytic[:-lag])
     starts = first + (phases[1:] - phases[:-1] < -np.pi).nonzero()[0]
     if not starts.size or view.follows_artefact(starts[:, None] + np.arange(lag), waveform):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...algorithms import Integers
+from ...algorithms import Floats, Integers
 from .candidate import FASTEST_HZ, LEAST_UV, Candidate
 from .fields import Fields
 from .looks import Look, look_at, mean_waves
@@ -23,18 +23,18 @@ _BLINK_HZ, _QRS_HZ, _HEART_JITTER = 4.0, 7.5, 0.08
 _DELTA_ASYMMETRY, _DELTA_CYCLES, _DELTA_ALIKE = 2.0, 10, 0.77
 
 
-def _best_look(view: View, band: int, peaks: Integers) -> Look | None:
+def _best_look(view: View, band: int, peaks: Integers, means: Floats) -> Look | None:
     """A broad field nearly cancels between neighbours, so it is also read against the average and the reference.
 
     None if its voltage is too low. `amplitude_uv` is always that of the bipolar traces.
     """
-    bipolar = look_at(view.bipolar, band, peaks, LEAST_UV)
+    bipolar = look_at(view.signals, band, peaks, means, view.bipolar.pairs, LEAST_UV)
     if bipolar.amplitude_uv < LEAST_UV:
         return None
-    averaged = look_at(view.averaged, band, peaks)
+    averaged = look_at(view.signals, band, peaks, means, view.averaged)
     look = averaged if averaged.likeness > bipolar.likeness else bipolar
     if look.contrast < _BLUNT_CONTRAST:
-        wide = look_at(view.recorded, band, peaks)
+        wide = look_at(view.signals, band, peaks, means, view.referential)
         look = wide if wide.contrast > _REFERENCE_GAIN * look.contrast else look
     return Look(bipolar.amplitude_uv, *look[1:])
 
@@ -49,7 +49,10 @@ def _is_like_qrs(train: Train, look: Look) -> bool:
 def _judged(view: View, band: int, train: Train, fields: Fields) -> Candidate | None:
     """The cheapest tests come first, since nearly every train is chance."""
     (peaks, hz), rows = train, view.rows
-    if hz > FASTEST_HZ or (look := _best_look(view, band, peaks)) is None:
+    if hz > FASTEST_HZ:
+        return None
+    means = mean_waves(view.signals, peaks)
+    if (look := _best_look(view, band, peaks, means)) is None:
         return None
     if look.likeness < _ALIKE - _LEEWAY * (look.contrast > _CLEAR_CONTRAST):
         return None
@@ -58,7 +61,7 @@ def _judged(view: View, band: int, train: Train, fields: Fields) -> Candidate | 
     may_be_delta = band == WAVES and not is_sharp and peaks.size >= _DELTA_CYCLES and look.likeness > _DELTA_ALIKE
     if not (is_periodic or may_be_delta):
         return None
-    waveform = view.on_all_channels(mean_waves(view.recorded, peaks))
+    waveform = view.on_all_channels(means[: len(rows)])
     place = fields.place(waveform, rows)
     if not (is_periodic or abs(place.leftness) > math.log(_DELTA_ASYMMETRY)):
         return None

@@ -41,9 +41,9 @@ class _Tables:
         around = self.neighbours / np.maximum(self.neighbours.sum(axis=1, keepdims=True), 1)
         # A centred field, its relief within each side, and what its neighbours do not share.
         self.parts = np.concatenate([centred, centred - levels @ centred, centred - around @ centred], dtype=np.float32)
-        self.traces = traces[:, rows]
+        self.traces = traces
         # Channels and then traces: the weights of each side's mean, where both sides have some.
-        views = halves, np.maximum(traces, 0) @ scalp.hemispheres > 0.5
+        views = halves, np.maximum(traces, 0) @ halves > 0.5
         self.side_means = [own / own.sum(axis=0) if own.any(axis=0).all() else None for own in views]
 
 
@@ -98,7 +98,7 @@ class Fields:
 
     def _tables_of(self, rows: list[int]) -> _Tables:
         if self._tables is None or self._tables.rows != rows:
-            self._tables = _Tables(self._scalp, self.bipolar.weights(rows), rows)
+            self._tables = _Tables(self._scalp, self.bipolar.of(rows).weights, rows)
         return self._tables
 
     def _centred(self, read: Floats) -> Floats:

@@ -44,16 +44,28 @@ def _centre(wave: Floats, scale: float) -> None:
 
 
 @kernel
-def _average(signals: Floats, peaks: Integers, means: Floats) -> float:
-    """Adds each trace's mean wave to `means`, and gives the largest span of one."""
-    largest = 0.0
+def _average(signals: Floats, peaks: Integers, means: Floats) -> None:
     for row in range(len(means)):
         trace, mean = signals[WHOLE, row], means[row]
         for peak in peaks:
             _add_wave(trace, peak, mean)
         _centre(mean, 1 / peaks.size)
-        low = high = mean[0]
-        for value in mean:
+
+
+@step
+def _derive(rows: Floats, pair: Integers, trace: Floats) -> None:
+    plus, minus = rows[pair[0]], rows[pair[1]]
+    for at in range(trace.size):
+        trace[at] = plus[at] - minus[at]
+
+
+@step
+def _largest_span(waves: Floats) -> float:
+    largest = 0.0
+    for row in range(len(waves)):
+        low = high = waves[row, 0]
+        for at in range(waves.shape[1]):
+            value = waves[row, at]
             low, high = value if value < low else low, value if value > high else high
         largest = high - low if high - low > largest else largest
     return largest
@@ -76,10 +88,10 @@ def _choose(means: Floats, leading: Integers, powers: Floats) -> None:
 
 @step
 def _likeness(whole: Floats, leading: Integers, means: Floats, peak: int, count: int) -> float:
-    """The correlation of the wave at this peak with the sum of all others."""
+    """The correlation of the wave at this peak with the sum of all others. `whole` has the `leading` traces."""
     shared = own = others = np.float32(0)
-    for row in leading:
-        wave, mean, level = whole[row, peak - BEFORE :], means[row], np.float32(0)
+    for place in range(leading.size):
+        wave, mean, level = whole[place, peak - BEFORE :], means[leading[place]], np.float32(0)
         for at in range(mean.size):
             level += wave[at]
         level /= np.float32(_WAVE)
@@ -91,9 +103,9 @@ def _likeness(whole: Floats, leading: Integers, means: Floats, peak: int, count:
 
 
 @step
-def _power(sharp: Floats, leading: Integers, first: int, stop: int) -> float:
+def _power(sharp: Floats, first: int, stop: int) -> float:
     total = np.float32(0)
-    for row in leading:
+    for row in range(len(sharp)):
         part = sharp[row, first:stop]
         for at in range(part.size):
             total += part[at] * part[at]
@@ -101,15 +113,15 @@ def _power(sharp: Floats, leading: Integers, first: int, stop: int) -> float:
 
 
 @step
-def _powers(sharp: Floats, leading: Integers, peaks: Integers, at_peaks: Floats, between: Floats) -> None:
+def _powers(sharp: Floats, peaks: Integers, at_peaks: Floats, between: Floats) -> None:
     shortest = sharp.shape[1]
     for at in range(peaks.size):
-        at_peaks[at] = _power(sharp, leading, peaks[at] - _AT_PEAK, peaks[at] + _AT_PEAK + 1)
+        at_peaks[at] = _power(sharp, peaks[at] - _AT_PEAK, peaks[at] + _AT_PEAK + 1)
         shortest = min(shortest, peaks[at] - peaks[at - 1]) if at else shortest
     reach = max(2, 3 * shortest // 20)
     for at in range(peaks.size - 1):
         middle = (13 * peaks[at + 1] + 7 * peaks[at]) // 20  # The slow wave that follows a discharge is over by then.
-        between[at] = _power(sharp, leading, middle - reach, middle + reach)
+        between[at] = _power(sharp, middle - reach, middle + reach)
 
 
 @step
@@ -122,13 +134,26 @@ def _centre_hz(wave: Floats) -> float:
 
 
 @kernel
-def _measure(signals: Floats, band: int, peaks: Integers, means: Floats) -> tuple[float, float, float, int, int]:
+def _measure(
+    signals: Floats, band: int, peaks: Integers, of_rows: Floats, pairs: Integers, least_uv: float
+) -> tuple[float, float, float, float, int, int]:
+    means = np.empty((len(pairs), _WAVE), np.float32)
+    for trace in range(len(pairs)):
+        _derive(of_rows, pairs[trace], means[trace])
+    amplitude_uv = _largest_span(means)
+    if amplitude_uv < least_uv:
+        return amplitude_uv, 0.0, 0.0, 0.0, 0, 0
     count, leading = peaks.size, np.empty(min(_TRACES, len(means)), np.intp)
     likeness, measures = np.empty(count + len(means), np.float32), np.empty((3, count), np.float32)
     _choose(means, leading, likeness)
+    traces = np.empty((leading.size, signals.shape[2]), np.float32)
+    for place in range(leading.size):
+        _derive(signals[WHOLE], pairs[leading[place]], traces[place])
     for at in range(count):
-        likeness[at] = measures[0, at] = _likeness(signals[WHOLE], leading, means, peaks[at], count)
-    _powers(signals[band], leading, peaks, measures[1], measures[2])
+        likeness[at] = measures[0, at] = _likeness(traces, leading, means, peaks[at], count)
+    for place in range(leading.size):
+        _derive(signals[band], pairs[leading[place]], traces[place])
+    _powers(traces, peaks, measures[1], measures[2])
     for row in range(3):  # Each row's middle value takes its first place. There is one interval fewer than peaks.
         size = count - (row == 2)
         measures[row, 0] = ranked(measures[row, :size], size // 2)
@@ -136,21 +161,21 @@ def _measure(signals: Floats, band: int, peaks: Integers, means: Floats) -> tupl
     for at in range(count):
         if likeness[at] >= 0.8 * usual:
             first, last = first if first else peaks[at], peaks[at]
-    return usual, contrast, _centre_hz(means[leading[0]]), first, last
+    return amplitude_uv, 1.0 * usual, contrast, _centre_hz(means[leading[0]]), first, last
 
 
 def mean_waves(signals: Floats, peaks: Integers) -> Floats:
-    """Traces × samples, in the whole band. `signals` is one of a view's montages."""
+    """Rows × samples, in the whole band. `signals` are a view's."""
     _average(signals, peaks, means := np.zeros((signals.shape[1], _WAVE), np.float32))
     return means
 
 
-def look_at(signals: Floats, band: int, peaks: Integers, least_uv: float = 0.0) -> Look:
-    """Of a train that is smaller than `least_uv`, nothing else is measured."""
-    amplitude_uv = _average(signals, peaks, means := np.zeros((signals.shape[1], _WAVE), np.float32))
-    return Look(amplitude_uv) if amplitude_uv < least_uv else Look(amplitude_uv, *_measure(signals, band, peaks, means))
+def look_at(signals: Floats, band: int, peaks: Integers, means: Floats, pairs: Integers, least_uv: float = 0.0) -> Look:
+    """In the montage `pairs`, from the rows' `mean_waves`. Of a train below `least_uv`, nothing else is measured."""
+    return Look(*_measure(signals, band, peaks, means, pairs, float(least_uv)))
 
 
 def load_looks() -> None:
     """Load the kernels now, since only EEG with a train in it reaches them."""
-    look_at(np.zeros((1, 1, RATE_HZ), np.float32), WHOLE, np.array([BEFORE, BEFORE + _WAVE], np.intp))
+    signals, peaks = np.zeros((1, 1, RATE_HZ), np.float32), np.array([BEFORE, BEFORE + _WAVE], np.intp)
+    look_at(signals, WHOLE, peaks, mean_waves(signals, peaks), np.zeros((1, 2), np.intp))
