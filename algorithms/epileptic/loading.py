@@ -17,5 +17,5 @@ def load_epileptic_kernels() -> None:
     has_grown(np.ones((1, 1), np.float32), 1, 1.0, one.copy())
     wiener, eeg, result = Wiener(64.0, 0), Recent(1, 64, 0, np.float32), np.zeros((1, 1), np.float32)
     flat = np.ones((1, wiener.hz.size))
-    Weigher(wiener.sources(one, one, flat, flat, flat), wiener, 0, is_spike=True).add(eeg, result)
+    Weigher(wiener.sources(one, one, flat, flat, flat), wiener, 1, 0, is_spike=True).add(eeg, result)
     hold_down(eeg.data, 0, 1, np.zeros(1, np.intp), result)

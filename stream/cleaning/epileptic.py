@@ -141,7 +141,7 @@ class EpilepticSignal:
         self._spikes = [found[number] for number in library.distinct(numbers)]
 
     def _weigher(self, sources: Sources | None, *, is_spike: bool) -> Weigher | None:
-        return Weigher(sources, self._wiener, self._ahead, is_spike=is_spike) if sources else None
+        return Weigher(sources, self._wiener, self._shape[1], self._ahead, is_spike=is_spike) if sources else None
 
 
 def _verdict_on(rhythm: Rhythm) -> Verdict:

@@ -96,13 +96,29 @@ def test_a_source_that_stands_out_fades_in_and_out_through_its_taps(is_spike):
     whole = field.T * np.convolve(course, np.kron(taps[0, 0], [1, 0]))[240:256]
     rising = np.arange(1, 17) / 16
     loud, faint = (
-        Weigher(Sources(field, field, field, taps, np.array([floor])), wiener, 16, is_spike=is_spike)
+        Weigher(Sources(field, field, field, taps, np.array([floor])), wiener, 16, 16, is_spike=is_spike)
         for floor in (0.1, 100)
     )
     for gains, is_leaving in (rising, False), (1, False), (1 - rising, True):
         result = np.zeros((2, 16), np.float32)
         assert not faint.add(eeg, result) and loud.add(eeg, result, is_leaving)
         assert result == pytest.approx(whole * gains, abs=1e-4)
+
+
+def test_a_weigher_follows_the_eeg_through_guesses_ahead_pauses_and_a_new_stretch():
+    wiener, field, eeg = Wiener(256, 16), np.array([[0.6, -0.8]]), Recent(2, 256, 64, np.float32)
+    data, taps = noise(2, 16 * 40), noise(1, 2, wiener.taps)
+    weigher = Weigher(Sources(field, field, 2 * field, taps, np.array([1e-6])), wiener, 16, 16, is_spike=False)
+    for hop, block in enumerate(np.hsplit(data, 40)):
+        if hop == 35:
+            eeg.begin(0.0)
+        eeg.add(block, 16)
+        eeg.data[:, eeg.stop : eeg.stop + 16] = -block
+        if hop not in (3, 4, *range(10, 30)):
+            weigher.add(eeg, result := np.zeros((2, 16), np.float32))
+            course = 2 * field[0] @ eeg.data[:, eeg.stop - 256 : eeg.stop + 16]
+            whole = field.T * np.convolve(course, np.kron(taps[0, 0], [1, 0]))[256:272]
+            assert hop == 0 or result == pytest.approx(whole, abs=1e-4)
 
 
 @pytest.mark.parametrize(
