@@ -75,10 +75,9 @@ def _after_peak_s(waveform_uv: Floats) -> float:
     return min(max(float(WAVEFORM_TIMES_S[at]) + _AFTER_FIRST_PHASE_S, 0.0), _AFTER_PEAK_S)
 
 
-def _loaded_root(rows: Floats, count: int, share: float) -> Floats:
-    """The inverse root of the rows' covariance over `count` windows, with its diagonal loaded."""
-    covariance = rows.dot(rows.T) / count
-    variances = covariance.reshape(-1)[:: len(rows) + 1]
+def _loaded_root(covariance: Floats, share: float) -> Floats:
+    """The inverse root of a covariance, whose diagonal is loaded in place."""
+    variances = covariance.reshape(-1)[:: len(covariance) + 1]
     variances += share * middle(variances) + _FLOOR_UV2
     return inverse_root(covariance)
 
@@ -107,14 +106,14 @@ class Matcher:
         return filters
 
     def _matched(self, rows: list[int], known: list[Cluster], start: int) -> Filters:
-        if not known or (waves := self._background.waves(rows)) is None:
+        if not known or not self._background.renew(rows):
             return Filters(start, rows, self._basis, np.empty((0, 0)), np.empty((0, 0)), ())
         self._rows, free = list(rows), self._background.free
-        whitener = _loaded_root(waves.reshape(len(rows), -1), waves.shape[1], _MAP_LOADING).dot(free)
-        templates = tuple(self._template(each, waves, whitener) for each in known)
+        whitener = _loaded_root(self._background.covariance(), _MAP_LOADING).dot(free)
+        templates = tuple(self._template(each, whitener) for each in known)
         return Filters(start, self._rows, self._basis, free, whitener, templates)
 
-    def _template(self, cluster: Cluster, waves: Floats, whitener: Floats) -> Template:
+    def _template(self, cluster: Cluster, whitener: Floats) -> Template:
         after_peak, samples = round(_after_peak_s(cluster.waveform_uv) * self._rate_hz), len(self._basis)
         times_s = np.arange(after_peak + 1 - samples, after_peak + 1) / self._rate_hz
         shape = np.interp(times_s, _KNOTS_S, np.concatenate([[0.0], cluster.waveform_uv])).dot(self._basis)
@@ -122,9 +121,9 @@ class Matcher:
         field = self._background.free.dot(cluster.map_uv.take(self._rows)) / strongest_uv
         white = whitener.dot(field)
         weights = white.dot(whitener) / (white.dot(white) + 1e-30)
-        courses = weights.dot(waves.reshape(len(waves), -1)).reshape(waves.shape[1:])
+        courses = self._background.courses(weights)
         courses *= taming(np.vecdot(courses, courses))[:, None]
-        root = _loaded_root(courses.T, len(courses), _SHAPE_LOADING)
+        root = _loaded_root(courses.T.dot(courses) / len(courses), _SHAPE_LOADING)
         match = root.dot(shape).dot(root)
         match /= match.dot(shape) + 1e-30
         sizes = courses.dot(match)

@@ -75,13 +75,19 @@ def test_the_background_is_the_last_20_seconds_whole_windows_however_seldom_it_i
     random = np.random.default_rng(0)
     seconds, basis = random.normal(0, 10, (27, 5, 64)).astype(np.float32), random.normal(0, 1, (16, 4))
     seconds[20, 1, 30], seconds[22] = np.nan, 9 * seconds[22]
+    seconds[3], seconds[6, 2, 9], seconds[21, 0, 5] = 1.7 * seconds[3], 1e30, np.inf
     kept = RawBackground(TEN_TWENTY[:5], basis)
     for count, second in enumerate(seconds, 1):
         kept.add(second)
-        if rows := {5: [0, 1, 2, 3, 4], 24: [0, 1, 2, 3, 4], 27: [0, 2, 3, 4]}.get(count):
+        if rows := [0, 2, 3, 4] if count == 27 else [0, 1, 2, 3, 4] * (count in (5, 8, 22, 24)):
             firsts = np.linspace(0, 48, 16).astype(int)
             windows = np.array([each[rows, at : at + 16] for each in seconds[:count][-20:] for at in firsts])
             waves = windows[np.isfinite(windows).all(axis=(1, 2))] @ basis
-            powers = ((waves - waves.mean(axis=1, keepdims=True)) ** 2).sum(axis=(1, 2))
-            found = np.sort((kept.waves(rows) ** 2).sum(axis=(0, 2)))
-            assert found == pytest.approx(np.sort(np.minimum(powers, 3 * np.median(powers))))
+            waves -= waves.mean(axis=1, keepdims=True)
+            powers = (waves**2).sum(axis=(1, 2))
+            tamed_powers = np.minimum(powers, 3 * np.median(powers))
+            waves *= np.sqrt(tamed_powers / powers)[:, None, None]
+            assert kept.renew(rows)
+            found = np.sort(sum((kept.courses(weights) ** 2).sum(axis=1) for weights in np.eye(len(rows))))
+            assert found == pytest.approx(np.sort(tamed_powers))
+            assert kept.covariance() == pytest.approx((waves @ waves.mT).mean(axis=0))
