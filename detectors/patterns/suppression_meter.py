@@ -27,6 +27,12 @@ def _is_low(stretch: Floats, spare: Floats) -> bool:
         low, high = value if value < low else low, value if value > high else high
     if high - low < SUPPRESSED_UV or not high - low < _BEAT_UV:
         return high - low < SUPPRESSED_UV
+    # Two samples that are far apart cannot both lie on the line. That settles most stretches with no ranking.
+    later, apart = stretch[stretch.size // 2 :], 0
+    for at in range(stretch.size // 2):
+        apart += abs(later[at] - stretch[at]) > _BETWEEN_BEATS_UV
+    if apart > 2 * _BEAT_SAMPLES:
+        return False
     between_uv = 0.0
     for sign in (1, -1):
         for at in range(spare.size):
@@ -90,7 +96,7 @@ class SuppressionMeter:
         return np.count_nonzero(self.suppressed) / TICKS if second.is_whole else None
 
     def _traces(self, eeg: Floats, rows: list[int]) -> Floats:
-        return self._bipolar.traces(eeg if len(rows) == len(eeg) else eeg.take(rows, axis=0), rows)
+        return self._bipolar.of(rows).traces(eeg if len(rows) == len(eeg) else eeg.take(rows, axis=0))
 
     def _is_emptied(self, second: Second) -> bool:
         """What cleaning has taken from nearly every trace may have been the brain's, or a convulsion."""

@@ -72,10 +72,16 @@ def _take_out(data: Floats, fit: Floats, waves: Floats, level: Floats, sizes_uv:
 
 
 @kernel
-def _has_close_pair(data: Floats, rows: Integers, most: float) -> bool:
-    """Whether the squared differences of any two rows sum to less than that. A few samples rule most pairs out."""
+def _has_close_pair(data: Floats, rows: Integers, rms: Floats, most: float) -> bool:
+    """Whether the squared differences of any two rows sum to less than that.
+
+    Their sizes alone rule most pairs out, and a few samples most others.
+    """
     for place in range(rows.size):
         for before in range(place):
+            apart = rms[rows[place]] - rms[rows[before]]
+            if apart * apart * data.shape[1] > most:
+                continue
             total = 0.0
             for first in range(0, data.shape[1], 32):
                 one, other = data[rows[place], first : first + 32], data[rows[before], first:]
@@ -231,7 +237,7 @@ class QualityDetector(Detector):
             mains[:] = mains_uv > max(_MAINS_UV, 5 * usual_mains_uv)
         rows = distinct[~(flat | railed)[distinct]] if np.count_nonzero(found) else distinct
         if len(rows) >= _FEWEST_FOR_BRIDGES and _has_close_pair(
-            data, rows, _BRIDGE_SHARE * _MOST_USUAL_UV2 * data.shape[1]
+            data, rows, rms_uv, _BRIDGE_SHARE * _MOST_USUAL_UV2 * data.shape[1]
         ):
             bridged[rows] = _bridged(data[rows])
         return found

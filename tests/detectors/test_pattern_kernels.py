@@ -2,14 +2,19 @@
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import fft, signal
 
 from ictara.algorithms.linalg import autocorrelations, repetition
+from ictara.detectors import Second
+from ictara.detectors.patterns.bipolar import Bipolar
 from ictara.detectors.patterns.delta import _best_periods, _rhythmicity
-from ictara.detectors.patterns.looks import look_at
+from ictara.detectors.patterns.looks import look_at, mean_waves
+from ictara.detectors.patterns.recent import Heard, View
 from ictara.detectors.patterns.suppression_meter import _mark
 from ictara.detectors.patterns.trains import _largest, _list_peaks, trains_in
 from ictara.detectors.quality.electrodes import _has_close_pair
+from ictara.evaluation import TEN_TWENTY
+from ictara.stream import Components
 
 
 def noise(*shape, seed=0):
@@ -71,7 +76,32 @@ def test_a_look_follows_its_definition(traces):
         64 / (2 * np.pi) * np.linalg.norm(np.diff(largest)) / np.linalg.norm(largest),
         *peaks[likeness >= 0.8 * usual][[0, -1]],
     )
-    assert look_at(signals, 2, peaks) == pytest.approx(expected, rel=1e-4)
+    reference = noise(3, 1, 400, seed=2)
+    rows, pairs = np.hstack([signals + reference, reference]), np.array([(row, traces) for row in range(traces)])
+    assert look_at(rows, 2, peaks, mean_waves(rows, peaks), pairs) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("labels", [TEN_TWENTY, [f"E{row}" for row in range(110)]], ids=["banana", "average"])
+def test_a_view_has_the_bands_in_each_montage_and_their_principal_components(labels):
+    count, rows = len(labels), list(range(1, len(labels)))
+    eeg = (noise(count, 3) * np.float32([30, 15, 8])) @ noise(3, 1200, seed=1) + noise(count, 1200, seed=2)
+    seconds = [Second(each, 0, 0, each, each, labels, 200, rows, Components.none(count)) for each in np.hsplit(eeg, 6)]
+    view, hz = View([Heard(each) for each in seconds], Bipolar(labels)), np.arange(384) / 12
+    for band, edge in enumerate([(0.2, 0.45), (0, 3), (2, 7)]):
+        gains = np.interp(hz, (*edge, 18, 26), (0, 1, 1, 0))
+        recorded = fft.idct(fft.dct(eeg[rows], norm="forward")[:, :384] * gains, norm="forward")
+        bipolar = view.bipolar.weights @ recorded
+        montages = (view.referential, recorded), (view.averaged, recorded - recorded.mean(axis=0))
+        for pairs, expected in (*montages, (view.bipolar.pairs, bipolar)):
+            assert np.allclose(np.subtract(*view.signals[band][pairs.T]), expected, atol=1e-3)
+        _, sizes, courses = np.linalg.svd(bipolar, full_matrices=False)
+        assert np.allclose(np.abs(view.sources(band)), np.abs(sizes[:3, None] * courses[:3]), atol=1e-2)
+
+
+def test_many_flat_channels_have_flat_sources():
+    labels, eeg = [f"E{row}" for row in range(110)], np.zeros((110, 200), np.float32)
+    heard = Heard(Second(eeg, 0, 0, eeg, eeg, labels, 200, list(range(110)), Components.none(110)))
+    assert not View([heard] * 6, Bipolar(labels)).sources(0).any()
 
 
 @pytest.mark.parametrize("count", [1, 8])
@@ -89,8 +119,14 @@ def test_suppressed_ticks_follow_their_definition_from_second_to_second(count):
     assert found.ravel().tolist() == (np.convolve(quiet, np.ones(10))[: found.size] > 0).tolist()
 
 
+def rms(data):
+    return np.sqrt(np.square(data).mean(axis=1))
+
+
 def test_a_pair_is_close_by_all_of_its_samples():
     data, rows = noise(5, 100).astype(float), np.array([0, 2, 4])
     data[1], data[4] = data[0], data[2]
     data[4, -1] += 3
-    assert [_has_close_pair(data, rows, most) for most in (8.9, 9.1)] == [False, True]
+    assert [_has_close_pair(data, rows, rms(data), most) for most in (8.9, 9.1)] == [False, True]
+    data[4] = data[2] * (1 + 3 / np.linalg.norm(data[2]))  # as far apart, but in size alone
+    assert [_has_close_pair(data, rows, rms(data), most) for most in (8.9, 9.1)] == [False, True]
