@@ -35,7 +35,5 @@ def _load() -> None:
 
 try:
     _load()
-except (
-    KeyboardInterrupt
-):  # Ctrl-C reaches the whole group, and a first start is here for a minute. The parent reports it.
-    sys.exit(1)
+except KeyboardInterrupt:
+    sys.exit(1)  # Ctrl-C reaches the whole group, and a first start is here for a minute. The parent reports it.

@@ -145,6 +145,6 @@ class EpilepticSignal:
 
 
 def _verdict_on(rhythm: Rhythm) -> Verdict:
-    return Verdict(
-        "epileptic", f"a rhythm at {rhythm.hz:.0f} Hz, with {rhythm.growth:.0f} times its usual power", rhythm.hz
-    )
+    """A weak source may join a seizure that is going on."""
+    power = f"{rhythm.growth:.0f} times" if rhythm.growth >= 2 else "a little over"
+    return Verdict("epileptic", f"a rhythm at {rhythm.hz:.0f} Hz, with {power} its usual power", rhythm.hz)
