@@ -23,6 +23,7 @@ from .jit import (
     kernel_count as kernel_count,
     kernel_folder as kernel_folder,
     ramp as ramp,
+    stage_step as stage_step,
     step as step,
 )
 from .linalg import Separation as Separation

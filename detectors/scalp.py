@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algorithms import Floats, derivation_of
+from ..algorithms import derivation_of
 
 _NEIGHBOUR_DISTANCE = 0.85  # in head radii: one step of the 10-20 system
 
@@ -18,10 +18,10 @@ class Scalp:
         known &= 2 * known.sum() > len(labels)  # A few hits among many labels are chance.
         positions = np.array([each.position if each else np.zeros(3) for each in derivations]) * known[:, None]
         left, right, self.back = positions[:, 0] < -0.1, positions[:, 0] > 0.1, positions[:, 1] < -0.5
-        self._sides = np.zeros(len(labels))
+        self.sides = np.zeros(len(labels))  # weights for the mean on the left less that on the right
         self.has_sides = bool(left.any() and right.any())
         if self.has_sides:
-            self._sides = left / left.sum() - right / right.sum()
+            self.sides = left / left.sum() - right / right.sum()
         self.hemispheres = np.column_stack([left, right]) * float(self.has_sides)
         front, is_outer = positions[:, 1] > 0.8, np.abs(positions[:, 0]) > 0.75
         central = known & ~(front | is_outer | self.back)
@@ -31,7 +31,3 @@ class Scalp:
         np.fill_diagonal(distances, np.inf)
         reach = np.maximum(_NEIGHBOUR_DISTANCE, 1.2 * distances.min(axis=1, keepdims=True))
         self.neighbours = (distances <= reach) | (len(labels) == 1)
-
-    def asymmetry(self, values: Floats) -> float:
-        """The mean on the left less that on the right."""
-        return float(self._sides.dot(values))

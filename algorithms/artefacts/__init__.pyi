@@ -1,4 +1,4 @@
-from .eye_field import EyeField as EyeField
+from .eye_field import EyeField as EyeField, map_traits as map_traits
 from .eye_filter import EyeFilter as EyeFilter
 from .frame import (
     ANALYSIS as ANALYSIS,

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,23 +17,21 @@ from ...algorithms.linalg import (
     inverse_root,
     lane_sum,
     load,
-    logarithms,
     padded,
-    rank_columns,
     ranked,
     store,
     zero_lanes,
 )
 from ...algorithms.separation import ComponentFollower
-from .history import BAND, WINDOW_RATE_HZ, History
+from .history import BAND, WINDOW_RATE_HZ, History, Past
 from .ridges import BANDS
-from .spectrograms import ROW, SCALE_HZ, WIDTH, as_rows, mixed_power
+from .spectrograms import ROW, SCALE_HZ, WIDTH, as_rows
 
 _DEFLATED = 6
 MOST_FILTERS = _DEFLATED + len(BANDS)
 _FEWEST_CHANNELS, _MOST_CHANNELS, _MAX_RANK = 2, 32, 20
 _LEAST_WINDOW_S, _NEWEST_EPOCHS = 4, 5
-_BASELINE_EPOCHS, _FEWEST_EPOCHS, _MOST_ABSENCE = 60, 4, 0.2
+BASELINE_EPOCHS, _FEWEST_EPOCHS, _MOST_ABSENCE = 60, 4, 0.2
 _RENEWAL_EPOCHS = 4  # One epoch more changes a longer baseline little.
 _LOADING = 0.02
 # Each band's places among the parts of a spectrum. The slow scale's grid is twice as fine as its resolution.
@@ -91,34 +90,38 @@ def _covariances(parts: Floats, epochs: Integers, rows: Integers) -> Floats:
     return covariances
 
 
-@kernel
-def _rank_levels(power: Floats, pairs: Integers, ranks: tuple[int, int], first: int, baseline: Floats) -> None:
-    for each in range(len(power)):
-        rank_columns(power[each], pairs)
-        for at in range(len(ranks)):
-            logarithms(power[each, ranks[at]], baseline[at, first + each])
+class Filters(NamedTuple):
+    """Rows of `weights` for the channels in `rows`: so many `deflated`, and with a baseline one for each band.
+
+    `usual` is the baseline, as epochs × those channels × parts, and has no epochs if there is none. Its median and
+    its ninth decile have these `ranks`, which these `pairs` of `rank_columns` find.
+    """
+
+    rows: Integers
+    weights: Floats
+    deflated: int
+    usual: Floats
+    ranks: tuple[int, int]
+    pairs: Integers
 
 
 class ComponentFinder:
-    """It keeps the baseline's spectra with their phases, which gives a filter its baseline however new it is.
-
-    `rows` are the channels that the filters weigh.
-    """
+    """It keeps the baseline's spectra with their phases, which gives a filter its baseline however new it is."""
 
     def __init__(self, method: str, channels: int) -> None:
         self._follower, self._channels = ComponentFollower(method, _DEFLATED, WINDOW_RATE_HZ, _MAX_RANK), channels
-        self._kept: deque[tuple[Floats, Flags]] = deque(maxlen=_BASELINE_EPOCHS)
-        self.rows, self._admitted, self._whole = np.empty(0, np.intp), 0, b""
-        self._space = aligned_empty(MOST_FILTERS * _BASELINE_EPOCHS, ROW, np.float32)
+        self._kept: deque[tuple[Floats, Flags]] = deque(maxlen=BASELINE_EPOCHS)
+        self._rows, self._admitted, self._whole = np.empty(0, np.intp), 0, b""
+        space = aligned_empty(BASELINE_EPOCHS * min(channels, _MOST_CHANNELS), 2 * ROW, np.float32)
+        self._space = space.reshape(BASELINE_EPOCHS, -1, 2 * ROW)
         self.restart([])
         self.load()
 
     @classmethod
     def load(cls) -> None:
-        """Load the kernels that are first needed once there is a baseline."""
+        """Load the kernel that is first needed once there is a baseline."""
         parts, first = np.ones((1, 1, 2 * ROW), np.float32), np.arange(1)
         _covariances(parts, first, first)
-        _rank_levels(parts[:0], comparisons(1), (0, 0), 0, parts)
 
     def restart(self, epochs: Sequence[tuple[Floats, Flags]]) -> None:
         self._kept.clear()
@@ -128,33 +131,24 @@ class ComponentFinder:
     def admit(self, parts: Floats, readable: Flags) -> None:
         self._kept.append((parts, readable))
         self._admitted += 1
-        self._is_stale |= len(self._kept) <= _BASELINE_EPOCHS // 4 or self._admitted % _RENEWAL_EPOCHS == 0
+        self._is_stale |= len(self._kept) <= BASELINE_EPOCHS // 4 or self._admitted % _RENEWAL_EPOCHS == 0
 
-    def filters(self, history: History) -> tuple[Floats, int]:
-        """Rows of weights, and how many are the deflation's. One for each band follows, once there is a baseline."""
+    def filters(self, history: History) -> Filters:
+        """They hold until the next call."""
         if self._is_stale or history.whole.tobytes() != self._whole:
             self._choose_rows(history.whole)
-        deflated = grown = np.empty((0, self.rows.size))
-        if self.rows.size >= _FEWEST_CHANNELS and history.windows.shape[2] >= _LEAST_WINDOW_S * WINDOW_RATE_HZ:
+        past, rows = history.past, self._rows
+        deflated = grown = np.empty((0, rows.size))
+        if rows.size >= _FEWEST_CHANNELS and past.windows.shape[2] >= _LEAST_WINDOW_S * WINDOW_RATE_HZ:
             with contextlib.suppress(ValueError, FloatingPointError):  # Such as a window that is flat but for a step.
-                window = Window.of(history.windows[BAND].take(self.rows, axis=0), 1, history.heard)
+                window = Window.of(past.windows[BAND].take(rows, axis=0), 1, history.heard)
                 deflated = self._follower.fit(window)[0].unmixing
-                grown = self._grown(history) if len(self._whiteners) else grown
-        both = np.concatenate([deflated, grown])
+                grown = self._grown(past) if len(self._usual) else grown
+        both, epochs = np.concatenate([deflated, grown]), len(self._usual)
         both[~np.isfinite(both)] = 0
         both /= np.sqrt(np.vecdot(both, both))[:, None] + 1e-30
-        return both.astype(np.float32, order="C"), len(deflated)
-
-    def write_baseline(self, filters: Floats, baseline: Floats) -> None:
-        """The median and the ninth decile of each filter's levels, after the channels' in 2 × sources × `ROW`."""
-        if not len(self._whiteners):
-            baseline[:, self._channels :] = np.nan
-            return
-        epochs = len(self._usual)
-        power = self._space[: len(filters) * epochs].reshape(len(filters), epochs, ROW)
-        ranks = epochs // 2, round(0.9 * (epochs - 1))
-        mixed_power(self._usual, np.arange(self.rows.size), filters, power)
-        _rank_levels(power, comparisons(epochs, *ranks), ranks, self._channels, baseline)
+        weights, ranks = both.astype(np.float32, order="C"), (epochs // 2, round(0.9 * (epochs - 1)))
+        return Filters(rows, weights, len(deflated), self._usual, ranks, comparisons(epochs, *ranks))
 
     def _choose_rows(self, whole: Flags) -> None:
         """An electrode that comes back has no baseline, and must not pass for growth."""
@@ -166,27 +160,27 @@ class ComponentFinder:
         rows = np.flatnonzero(known if has_baseline else whole)
         if rows.size > _MOST_CHANNELS:
             rows = rows[np.linspace(0, rows.size - 1, _MOST_CHANNELS).round().astype(int)]
-        if has_changed := not np.array_equal(rows, self.rows):
+        if has_changed := not np.array_equal(rows, self._rows):
             self._follower.forget()
-        if has_changed or self._is_stale or has_baseline != bool(len(self._whiteners)):
-            self.rows, self._is_stale, self._whiteners = rows, False, np.empty(0)
+        if has_changed or self._is_stale or has_baseline != bool(len(self._usual)):
+            self._rows, self._is_stale, self._usual = rows, False, self._space[:0]
             if has_baseline:
                 self._renew_baseline()
 
     def _renew_baseline(self) -> None:
-        epochs, rows = len(self._kept), self.rows.size
-        self._usual = aligned_empty(epochs * rows, 2 * ROW, np.float32).reshape(epochs, rows, 2 * ROW)
-        for (parts, _), usual in zip(self._kept, self._usual, strict=True):
-            parts.take(self.rows, 0, usual, "clip")  # Another mode would copy twice.
-        covariances = _covariances(self._usual, np.arange(epochs), np.arange(rows))
+        epochs, rows = len(self._kept), self._rows.size
+        for (parts, _), usual in zip(self._kept, self._space, strict=False):
+            parts.take(self._rows, 0, usual[:rows], "clip")  # Another mode would copy twice.
+        covariances = _covariances(self._space, np.arange(epochs), np.arange(rows))
         self._whiteners = np.array([self._whitener(each) for each in covariances])
+        self._usual = self._space[:epochs]
 
     def _whitener(self, covariance: Floats) -> Floats:
         loading = (_LOADING + 0.5 / len(self._kept)) * covariance.trace() / len(covariance) + 1e-6
         return inverse_root(covariance + loading * np.eye(len(covariance)))
 
-    def _grown(self, history: History) -> Floats:
+    def _grown(self, past: Past) -> Floats:
         """In each band, the leading generalised eigenvector of the last seconds against the baseline."""
-        newest = _covariances(history.parts, history.order[:_NEWEST_EPOCHS], self.rows)
+        newest = _covariances(past.parts, past.order[:_NEWEST_EPOCHS], self._rows)
         leading = np.array([eigen(each)[1][:1] for each in self._whiteners @ newest @ self._whiteners.mT])
         return (leading @ self._whiteners)[:, 0]

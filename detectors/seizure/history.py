@@ -1,6 +1,7 @@
 """The last half minute as spectra that keep their phases, so that any mixture of channels has a past at once."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -28,15 +29,23 @@ def _gains(seconds: int) -> Floats:
     )
 
 
-class History:
+class Past(NamedTuple):
     """`parts` is a ring of epochs × channels × parts, which `order` reads from the newest back.
 
     `windows` are the last 6 s at 64 Hz, or what there is of them since a gap: `WIDE` (up to 30 Hz) and `BAND`
-    (2.5 to 20 Hz). `whole` are the channels that could be read throughout those.
+    (2.5 to 20 Hz). Spare rows may follow the channels'.
     """
 
+    parts: Floats
+    order: Integers
+    windows: Floats
+
+
+class History:
+    """`past` holds until the next `add`. `whole` are the channels that are readable all through its windows."""
+
     def __init__(self, channels: int) -> None:
-        self.parts = aligned_empty(EPOCHS * channels, 2 * ROW, np.float32).reshape(EPOCHS, channels, 2 * ROW)
+        self._parts = aligned_empty(EPOCHS * channels, 2 * ROW, np.float32).reshape(EPOCHS, channels, 2 * ROW)
         self._samples = np.empty((channels + -channels % _ROWS_AT_ONCE, 0), np.float32)
         self._readable_s = np.zeros(channels, int)
         self._count = self.heard = 0
@@ -49,12 +58,11 @@ class History:
         # Resampled by cosines, which leave no jump at the window's ends.
         waves = np.asarray(fft.dct(self._samples, norm="forward"))[:, : seconds * WINDOW_RATE_HZ]
         windows = np.asarray(fft.idct(waves * _gains(seconds), norm="forward", overwrite_x=True))
-        self.windows: Floats = windows[:, :channels]
         newest = windows[WIDE, :, -_SLOW_SAMPLES:]
         slow = np.asarray(fft.rfft(newest * _TAPER[-newest.shape[1] :], 2 * _SLOW_SAMPLES))
         at, self._count = self._count % EPOCHS, self._count + 1
-        self.order: Integers = _ORDERS[at, : self._count]
-        self.parts[at] = parts = parts_of(epoch.bins, slow[:channels])
+        self._parts[at] = parts = parts_of(epoch.bins, slow[:channels])
+        self.past = Past(self._parts, _ORDERS[at, : self._count], windows)
         return parts
 
     def _extend(self, epoch: Spectra, *, is_fresh: bool) -> int:

@@ -4,7 +4,7 @@ Levels are natural logarithms of power, so a difference of 1 is a rise by 2.7 ti
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -33,8 +33,7 @@ def from_knots(hz: Floats) -> Floats:
     return np.array([np.interp(hz, _KNOTS_HZ, row) for row in np.eye(len(_KNOTS_HZ))])
 
 
-@dataclass(frozen=True)
-class Spectra:
+class Spectra(NamedTuple):
     """One epoch. `samples` are the clean ones, and zero in a channel that is not `readable`.
 
     `bins` is their transform and `power` its smoothed square. `levels` has each band, then the knots.

@@ -1,10 +1,11 @@
 """Narrow peaks in the spectrum, followed from epoch to epoch as they speed up or slow down."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms import Flags, Floats, kernel, step
+from ...algorithms import Flags, Floats, stage_step
 from .levels import BINS, HZ
 
 # Each bin is scored for a peak that is new, for a peak however old, and for any excess over the baseline.
@@ -26,7 +27,39 @@ _GLIDES = np.array(
 )
 
 
-@step
+class Rhythms(NamedTuple):
+    """`paths` has a row of scores, bin by bin, for RHYTHM, PURITY and SLOW_ACTIVITY.
+
+    `peaks` are the last steps' scores for RHYTHM.
+    """
+
+    paths: Floats
+    peaks: Floats
+    scores: Floats
+    largest: Floats
+    scratch: Floats
+
+    @classmethod
+    def of(cls) -> "Rhythms":
+        return cls(
+            paths=np.zeros((len(_PATH_BANDS), BINS)),
+            peaks=np.zeros(_MEMORY * BINS),
+            scores=np.zeros(_SCORES),
+            largest=np.zeros((2, 3 * _SCORES)),
+            scratch=np.zeros((4, BINS + 10)),
+        )
+
+
+@stage_step
+def place_of_largest(values: Floats) -> int:
+    """The first, if several are as large."""
+    place = 0
+    for index in range(values.size):
+        place = index if values[index] > values[place] else place
+    return place
+
+
+@stage_step
 def _above_flanks(levels: Floats, padded: Floats) -> None:
     """In place, how far each bin stands above the higher of its two flanks, 1.5 to 2.5 Hz away. A slope does not."""
     for index in range(BINS):
@@ -42,7 +75,7 @@ def _above_flanks(levels: Floats, padded: Floats) -> None:
         levels[index] -= max(below, padded[index + 8] + padded[index + 9] + padded[index + 10]) / 3
 
 
-@step
+@stage_step
 def _keep_largest(values: Floats, before: Floats, after: Floats) -> None:
     """In each place, the three largest so far, side by side. In place, the compiler would use slow masked stores."""
     for index in range(_SCORES):
@@ -51,39 +84,25 @@ def _keep_largest(values: Floats, before: Floats, after: Floats) -> None:
         after[2 * _SCORES + index] = max(before[2 * _SCORES + index], min(second, value))
 
 
-@kernel
-def _score(now: Floats, lately: Floats, usual: Floats, high: Floats, known: Flags, scores: Floats) -> None:
-    """The three scores of each bin, side by side, from its levels in this epoch and in the last two.
-
-    Each is the mean of the three channels that have most.
-    """
-    largest, each = np.empty((2, 3 * _SCORES)), np.empty(_SCORES)
-    peaks, padded = np.empty((2, BINS)), np.empty(BINS + 10)
-    for index in range(3 * _SCORES):
-        largest[0, index] = -math.inf
-    for row in range(len(now)):
-        for index in range(BINS):
-            peaks[0, index], peaks[1, index] = lately[row, index], now[row, index] - usual[row, index]
-        for kind in range(len(peaks)):
-            _above_flanks(peaks[kind], padded)
-        is_known = known[row]
-        for index in range(BINS):
-            excess = min(2.5, max(-1.0, now[row, index] - high[row, index])) if is_known else 0.0
-            each[RHYTHM * BINS + index] = min(excess, max(peaks[0, index], peaks[1, index]))
-            each[PURITY * BINS + index] = min(peaks[0, index], now[row, index] - _FAINTEST_RHYTHM)
-            each[SLOW_ACTIVITY * BINS + index] = excess
-        _keep_largest(each, largest[row % 2], largest[(row + 1) % 2])
-    count = min(3, len(now))
-    for index in range(_SCORES):
-        scores[index] = 0.0
-        for place in range(count):
-            scores[index] += largest[len(now) % 2, place * _SCORES + index] / count
+@stage_step
+def _score_channel(rhythms: Rhythms, power: Floats, last: Floats, usual: Floats, high: Floats, is_known: bool) -> None:
+    """The three scores of each bin, side by side, from its levels in this epoch and in the last two."""
+    scores, peaks, now, padded = rhythms.scores, rhythms.scratch, rhythms.scratch[2], rhythms.scratch[3]
+    for index in range(BINS):
+        now[index] = math.log(power[index])
+        peaks[0, index], peaks[1, index] = math.log(power[index] + last[index]), now[index] - usual[index]
+    for kind in range(2):
+        _above_flanks(peaks[kind], padded)
+    for index in range(BINS):
+        excess = min(2.5, max(-1.0, now[index] - high[index])) if is_known else 0.0
+        scores[RHYTHM * BINS + index] = min(excess, max(peaks[0, index], peaks[1, index]))
+        scores[PURITY * BINS + index] = min(peaks[0, index], now[index] - _FAINTEST_RHYTHM)
+        scores[SLOW_ACTIVITY * BINS + index] = excess
 
 
-@kernel
-def _follow(paths: Floats, peaks: Floats, scores: Floats) -> float:
+@stage_step
+def _follow(paths: Floats, peaks: Floats, scores: Floats, last: Floats) -> float:
     """Take each path a step further. Returns how much better the remembered `peaks` fit a glide than a steady line."""
-    last = np.empty(BINS + 4)
     last[0] = last[1] = last[BINS + 2] = last[BINS + 3] = -math.inf
     for path in range(len(paths)):
         for index in range(BINS):
@@ -107,30 +126,45 @@ def _follow(paths: Floats, peaks: Floats, scores: Floats) -> float:
     return float(gliding - steady) / _MEMORY
 
 
-class Rhythms:
-    """`paths` has a row of scores, bin by bin, for RHYTHM, PURITY and SLOW_ACTIVITY.
+@stage_step
+def add_rhythms(rhythms: Rhythms, power: Floats, last_power: Floats, baseline: Floats, known: Flags) -> float:
+    """`baseline` has the median and the ninth decile of the levels in each bin, for the channels that are `known`.
 
-    `evolution` is how much better the last seconds fit a rhythm that speeds up or slows down than a steady one.
+    Returns how much better the last seconds fit a rhythm that speeds up or slows down than a steady one.
     """
+    scores, largest, count = rhythms.scores, rhythms.largest, min(3, len(power))
+    for index in range(3 * _SCORES):
+        largest[0, index] = -math.inf
+    for row in range(len(power)):
+        _score_channel(rhythms, power[row], last_power[row], baseline[0, row], baseline[1, row], known[row])
+        _keep_largest(scores, largest[row % 2], largest[(row + 1) % 2])
+    # Each score is the mean of the three channels that have most.
+    for index in range(_SCORES):
+        scores[index] = 0.0
+        for place in range(count):
+            scores[index] += largest[len(power) % 2, place * _SCORES + index] / count
+    return _follow(rhythms.paths, rhythms.peaks, scores, rhythms.scratch[0])
 
-    def __init__(self) -> None:
-        self.paths, self.evolution = np.zeros((len(_PATH_BANDS), BINS)), 0.0
-        self._peaks = np.zeros(_MEMORY * BINS)
 
-    def add(self, power: Floats, last_power: Floats, usual: Floats, high: Floats, known: Flags) -> None:
-        """`usual` and `high` are the baseline's levels in each bin, for the channels that are `known`."""
-        scores = np.empty(self.paths.size)
-        _score(np.log(power), np.log(power + last_power), usual, high, known, scores)
-        self.evolution = _follow(self.paths, self._peaks, scores)
+@stage_step
+def _loudest(power: Floats, index: int) -> float:
+    most = 0.0
+    for row in range(len(power)):
+        most = max(most, power[row, index])
+    return most
 
-    def fundamental(self, path: int, power: Floats) -> int:
-        """The path's best bin, or a stronger rhythm of which that is a harmonic."""
-        scores, loudest = self.paths[path].tolist(), power.max(axis=0).tolist()
-        peak = scores.index(max(scores))
-        for harmonic in (4, 3, 2):
-            low = max(4, round(peak / harmonic) - 1)
-            below = max(range(low, low + 3), key=loudest.__getitem__)
-            is_harmonic = abs(below * harmonic - peak) <= harmonic
-            if is_harmonic and loudest[below] > loudest[peak] and scores[below] > scores[peak] / 2:
-                return below
-        return peak
+
+@stage_step
+def fundamental(scores: Floats, power: Floats) -> int:
+    """A path's best bin, or a stronger rhythm of which that is a harmonic."""
+    peak = place_of_largest(scores)
+    for harmonic in range(4, 1, -1):
+        low = max(4, round(peak / harmonic) - 1)
+        below, most = low, -math.inf
+        for index in range(low, low + 3):
+            loudest = _loudest(power, index)
+            below, most = index if loudest > most else below, max(most, loudest)
+        is_harmonic = abs(below * harmonic - peak) <= harmonic
+        if is_harmonic and most > _loudest(power, peak) and scores[below] > scores[peak] / 2:
+            return below
+    return peak

@@ -4,13 +4,16 @@ All values are differences of levels, which are natural logarithms of power. Age
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms import Floats, Integers, kernel, step
+from ...algorithms import Floats, Integers, stage_step
+from .history import EPOCHS
 from .levels import BINS
 from .ridges import EXCESS_EPOCHS, FLANK_FROM, PEAK_EPOCHS, flanks
-from .spectrograms import SCALE_HZ, SLOW, WIDTH
+from .slots import HZ_A_BIN, SCALE_OF, Slots
+from .spectrograms import SLOW, WIDTH
 
 PLAIN = (
     *("above_slower", "above_slower_8s", "above_faster", "above_faster_8s", "peak", "peak_24s", "least_peak"),
@@ -66,20 +69,30 @@ _LEAST_EXCESS_AT, _USUAL_PEAK_AT, _USUAL_SPREAD_AT, _GROWTH_AT = map(
     _NAMES.index, ("least_excess", "usual_peak", "usual_spread", "growth")
 )
 _RISE_EDGES = (1, 5, 35, 51)  # the quick scale's bins of the slow, the broad and the fast rise
-_HZ_A_BIN = tuple(SCALE_HZ[:, 1].tolist())
 # An epoch belongs to the present rhythm if its peak is this high, and its level has not fallen this far short.
 _LEAST_PEAK, _MOST_SHORTFALL = 0.7, 2.0
 
 
-@step
-def _mean(tracks: Floats, track: int, first: int, stop: int) -> float:
-    total, stop = 0.0, min(stop, tracks.shape[1])
-    for age in range(first, stop):
-        total += tracks[track, age]
-    return total / (stop - first)
+class RidgeValues(NamedTuple):
+    """`values` has a row for each slot: `PLAIN`, and then `RELATIVE`."""
+
+    values: Floats
+    tracks: Floats
+
+    @classmethod
+    def of(cls, values: Floats) -> "RidgeValues":
+        return cls(values, np.zeros((_TRACKS, EPOCHS)))
 
 
-@step
+@stage_step
+def _mean(track: Floats) -> float:
+    total = 0.0
+    for age in range(track.size):
+        total += track[age]
+    return total / track.size
+
+
+@stage_step
 def _trend(hz: Floats, clarity: Floats, count: int) -> tuple[float, float]:
     """The change in frequency over the newest epochs, by a line that heeds the clear ones, and the scatter about it."""
     total = ages = squares = values = products = powers = 0.0
@@ -93,7 +106,7 @@ def _trend(hz: Floats, clarity: Floats, count: int) -> tuple[float, float]:
     return -shared / math.sqrt(spread) * math.sqrt(12.0), math.sqrt(max(rest, 0.0))
 
 
-@step
+@stage_step
 def _run(clarity: Floats) -> int:
     """For how many epochs the ridge has stood out, but for single ones."""
     for age in range(clarity.size - 1):
@@ -102,7 +115,7 @@ def _run(clarity: Floats) -> int:
     return clarity.size
 
 
-@step
+@stage_step
 def _track_harmonics(levels: Floats, scale: int, at: int, tracks: Floats, age: int) -> None:
     half, first, harmonic = (at + 1) // 2, scale * WIDTH, -math.inf
     for double in range(min(2 * at - 1, BINS - 2), min(2 * at + 2, BINS)):
@@ -113,7 +126,7 @@ def _track_harmonics(levels: Floats, scale: int, at: int, tracks: Floats, age: i
     tracks[_SUBHARMONIC_LEVEL, age] = levels[first + half] - levels[first + at]
 
 
-@step
+@stage_step
 def _track_purity(power: Floats, at: int, tracks: Floats, age: int) -> None:
     """`power` begins at the ridge's scale."""
     slower = faster = np.float32(0)
@@ -125,7 +138,7 @@ def _track_purity(power: Floats, at: int, tracks: Floats, age: int) -> None:
     tracks[_PURITY, age] = -math.log(below + above)
 
 
-@step
+@stage_step
 def _track_rises(levels: Floats, usual: Floats, tracks: Floats, age: int) -> None:
     for part in range(3):
         total = np.float32(0)
@@ -134,16 +147,16 @@ def _track_rises(levels: Floats, usual: Floats, tracks: Floats, age: int) -> Non
         tracks[_SLOW_RISE + part, age] = total / (_RISE_EDGES[part + 1] - _RISE_EDGES[part])
 
 
-@step
-def _track_clarity(tracks: Floats) -> None:
-    level = _mean(tracks, _LEVEL, 0, _NEWEST)
-    for age in range(tracks.shape[1]):
+@stage_step
+def _track_clarity(tracks: Floats, ages: int) -> None:
+    level = _mean(tracks[_LEVEL, : min(_NEWEST, ages)])
+    for age in range(ages):
         is_loud = tracks[_LEVEL, age] > level - _MOST_SHORTFALL
         tracks[_CLARITY, age] = max(tracks[_PEAK, age] - _LEAST_PEAK, 0.0) * is_loud
         tracks[_WAXING, age] = abs(tracks[_LEVEL, age] - level)
 
 
-@step
+@stage_step
 def _describe_course(hz: Floats, clarity: Floats, scale: int, found: Floats) -> None:
     """How the frequency has moved: in the present run, in the newest epochs, and in all."""
     # A faster rhythm moves by more hertz for the same change.
@@ -159,53 +172,45 @@ def _describe_course(hz: Floats, clarity: Floats, scale: int, found: Floats) -> 
     found[_STRAIGHTNESS_32S_AT] = math.log(1 + abs(change) / (scatter + 0.06 * unit_hz))
 
 
-@step
-def _sum_up(tracks: Floats, found: Floats) -> None:
+@stage_step
+def _sum_up(tracks: Floats, ages: int, found: Floats) -> None:
     for at in range(len(_MEANS)):
-        found[_MEANS[at, 0]] = _mean(tracks, _MEANS[at, 1], 0, _MEANS[at, 2])
-    earlier = min(_NEWEST, tracks.shape[1] - 1)
-    found[_GROWTH_AT] -= _mean(tracks, _END_LEVEL, earlier, earlier + 10)
+        found[_MEANS[at, 0]] = _mean(tracks[_MEANS[at, 1], : min(_MEANS[at, 2], ages)])
+    earlier = min(_NEWEST, ages - 1)
+    found[_GROWTH_AT] -= _mean(tracks[_END_LEVEL, earlier : min(earlier + 10, ages)])
     peak = excess = math.inf
-    for age in range(min(5, tracks.shape[1])):
+    for age in range(min(5, ages)):
         peak, excess = min(peak, tracks[_PEAK, age]), min(excess, tracks[_EXCESS, age])
     found[_LEAST_PEAK_AT], found[_LEAST_EXCESS_AT] = peak, excess
 
 
-@kernel
+@stage_step
 def describe_ridges(
-    power: Floats,
-    levels: Floats,
-    order: Integers,
-    baseline: Floats,
-    sources: Integers,
-    scales: Integers,
-    paths: Integers,
-    values: Floats,
+    stage: RidgeValues, slots: Slots, power: Floats, levels: Floats, order: Integers, baseline: Floats
 ) -> None:
-    """Fill a row of `values`, `PLAIN` and then `RELATIVE`, for each of `paths`, which has that source and scale.
+    """`power` and `levels` are those of `Ridges`, and `baseline` is the levels of `Usual`.
 
-    `power` and `levels` are those of `Ridges`. `baseline` is the median and the ninth decile of each source's levels.
-    Where it is NaN, so are the relative values.
+    Where that is NaN, so are the relative values.
     """
-    tracks = np.empty((_TRACKS, order.size))
-    for ridge in range(len(paths)):
-        source, scale, end, found = sources[ridge], scales[ridge], paths[ridge, 0], values[ridge]
+    tracks, paths, ages = stage.tracks, slots.paths, order.size
+    for slot in range(len(paths)):
+        source, scale, end, found = slots.sources[slot], SCALE_OF[slot], paths[slot, 0], stage.values[slot]
         usual, high, first = baseline[0, source], baseline[1, source], scale * WIDTH
-        for age in range(order.size):
-            own, at = levels[source, order[age]], paths[ridge, age]
+        for age in range(ages):
+            own, at = levels[source, order[age]], paths[slot, age]
             slower, faster = flanks(own, scale, at)
             tracks[_SLOWER, age], tracks[_FASTER, age], tracks[_PEAK, age] = slower, faster, 0.5 * (slower + faster)
             level = own[first + at]
-            tracks[_HZ, age], tracks[_LEVEL, age] = at * _HZ_A_BIN[scale], level
+            tracks[_HZ, age], tracks[_LEVEL, age] = at * HZ_A_BIN[slot], level
             tracks[_RISE, age], tracks[_EXCESS, age] = level - usual[first + at], level - high[first + at]
             tracks[_END_LEVEL, age] = own[first + end]
             if age < _NEWEST:
                 _track_harmonics(own, scale, at, tracks, age)
                 _track_purity(power[source, order[age], first:], at, tracks, age)
                 _track_rises(own, usual, tracks, age)
-        _track_clarity(tracks)
-        _sum_up(tracks, found)
-        _describe_course(tracks[_HZ], tracks[_CLARITY], scale, found)
+        _track_clarity(tracks, ages)
+        _sum_up(tracks, ages, found)
+        _describe_course(tracks[_HZ, :ages], tracks[_CLARITY, :ages], scale, found)
         near = FLANK_FROM[scale] + 1
         around = usual[first + max(end - near, 1)] + usual[first + min(end + near, BINS - 1)]
         found[_USUAL_PEAK_AT] = usual[first + end] - around / 2

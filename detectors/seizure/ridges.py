@@ -4,14 +4,15 @@ Levels are natural logarithms of power. Ages count back from the newest epoch.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms import Floats, Integers, aligned_empty, kernel, step
+from ...algorithms import Floats, Integers, stage_step
 from ...algorithms.linalg import SINGLES, higher, load, logarithms, lower, store, zero_lanes
-from .history import EPOCHS, History
+from .history import EPOCHS
 from .levels import BINS
-from .spectrograms import QUICK, ROW, SCALE_HZ, SLOW, WIDTH, as_rows, channel_power, mixed_power
+from .spectrograms import QUICK, ROW, SCALE_HZ, SLOW, WIDTH, as_rows, room
 
 # Each band's scale, and the bins in which its ridge may end: 0.5 to 3 Hz, 3 to 7 Hz and 7.5 to 25 Hz.
 BANDS = np.array([[SLOW, 4, 25], [QUICK, 6, 15], [QUICK, 15, 51]])
@@ -27,7 +28,32 @@ _BARRED = -1e6
 _BARS = as_rows(np.zeros(SCALE_HZ.shape), _BARRED)[None]  # No ridge crosses the spare places between the scales.
 
 
-@step
+class Ridges(NamedTuple):
+    """`power` and `levels` are sources × epochs × `ROW`, in the ring of a `Past`: the channels, then the filters.
+
+    `paths` are sources × bands × the ridge's bin at each age.
+    """
+
+    power: Floats
+    levels: Floats
+    scores: Floats
+    paths: Integers
+    tilted: Floats
+    totals: Floats
+
+    @classmethod
+    def of(cls, sources: int) -> "Ridges":
+        return cls(
+            power=room(sources, EPOCHS, ROW),
+            levels=room(sources, EPOCHS, ROW),
+            scores=room(sources, EPOCHS, ROW),
+            paths=np.zeros((sources, len(BANDS), EPOCHS), np.intp),
+            tilted=room(2 * EPOCHS, WIDTH + 2 * _PAD),
+            totals=room(EPOCHS + 1, ROW + 2 * _PAD, fill=_BARRED),
+        )
+
+
+@stage_step
 def flanks(levels: Floats, scale: int, at: int) -> tuple[float, float]:
     """How far one bin of a row stands above the slower bins beside it, and above the faster."""
     first, lowest = scale * WIDTH, _LOWEST_FLANK[scale]
@@ -39,7 +65,7 @@ def flanks(levels: Floats, scale: int, at: int) -> tuple[float, float]:
     return levels[own] + _TILT[0, own] - slower / 3, levels[own] + _TILT[0, own] - faster / 3
 
 
-@step
+@stage_step
 def _tilt(levels: Floats, epoch: int, scale: int, tilted: Floats, row: int) -> None:
     """One scale's tilted levels, with those at its ends carried on for `_PAD` places."""
     for at in range(0, WIDTH, SINGLES):
@@ -52,7 +78,7 @@ def _tilt(levels: Floats, epoch: int, scale: int, tilted: Floats, row: int) -> N
         store(tilted, row, at, fastest + zero_lanes(tilted))
 
 
-@step
+@stage_step
 def _score(tilted: Floats, row: int, scale: int, scores: Floats, epoch: int) -> None:
     """For every bin of one scale: the mean of its `flanks`, and a little for being loud."""
     for at in range(0, WIDTH, SINGLES):
@@ -64,19 +90,17 @@ def _score(tilted: Floats, row: int, scale: int, scores: Floats, epoch: int) -> 
         store(scores, epoch, place, peak + _LOUDNESS * own + load(_BARS, 0, place))
 
 
-@kernel
-def _score_epochs(power: Floats, epochs: Integers, levels: Floats, scores: Floats) -> None:
-    tilted = np.empty((2 * epochs.size, WIDTH + 2 * _PAD), np.float32)
-    for source in range(len(power)):
-        for at in range(epochs.size):
-            logarithms(power[source, epochs[at]], levels[source, epochs[at]])
-        for row in range(len(tilted)):
-            _tilt(levels[source], epochs[row // 2], row % 2, tilted, row)
-        for row in range(len(tilted)):
-            _score(tilted, row, row % 2, scores[source], epochs[row // 2])
+@stage_step
+def _score_epochs(power: Floats, epochs: Integers, tilted: Floats, levels: Floats, scores: Floats) -> None:
+    for at in range(epochs.size):
+        logarithms(power[epochs[at]], levels[epochs[at]])
+    for row in range(2 * epochs.size):
+        _tilt(levels, epochs[row // 2], row % 2, tilted, row)
+    for row in range(2 * epochs.size):
+        _score(tilted, row, row % 2, scores, epochs[row // 2])
 
 
-@step
+@stage_step
 def _accumulate(scores: Floats, order: Integers, totals: Floats) -> None:
     """Viterbi's search, which forgets, from the oldest epoch on. The rows of `totals` begin `_PAD` places in."""
     for age in range(order.size - 1, -1, -1):
@@ -88,8 +112,8 @@ def _accumulate(scores: Floats, order: Integers, totals: Floats) -> None:
             store(totals, age, at, _MEMORY * best + load(scores, epoch, at - _PAD))
 
 
-@step
-def _trace_back(totals: Floats, paths: Integers) -> None:
+@stage_step
+def _trace_back(totals: Floats, ages: int, paths: Integers) -> None:
     """The bands take turns, so that none waits for its own last step."""
     for band in range(len(BANDS)):
         best, end = np.float32(-math.inf), BANDS[band, 1]
@@ -97,7 +121,7 @@ def _trace_back(totals: Floats, paths: Integers) -> None:
             total = totals[0, _PAD + BANDS[band, 0] * WIDTH + index]
             end, best = index if total > best else end, max(best, total)
         paths[band, 0] = end
-    for age in range(1, paths.shape[1]):
+    for age in range(1, ages):
         for band in range(len(BANDS)):
             later, best, chosen = paths[band, age - 1], np.float32(-math.inf), 2
             first = np.uint32(_PAD + BANDS[band, 0] * WIDTH + later - 2)  # Unsigned, it needs no test for wrapping.
@@ -107,35 +131,14 @@ def _trace_back(totals: Floats, paths: Integers) -> None:
             paths[band, age] = min(later + chosen - 2, BINS - 1)
 
 
-@kernel
-def _search(scores: Floats, order: Integers, paths: Integers) -> None:
-    totals = np.empty((order.size + 1, ROW + 2 * _PAD), np.float32)
-    for age in range(len(totals)):
-        for at in (0, _PAD + ROW):
-            store(totals, age, at, _BARRED + zero_lanes(totals))
+@stage_step
+def follow_ridges(ridges: Ridges, order: Integers, channels: int, sources: int) -> None:
+    """Once an epoch, when `power` is up to date. A channel's past stands, but the filters are new each time."""
+    power, levels, scores, paths, tilted, totals = ridges
     for at in range(0, ROW, SINGLES):
         store(totals, order.size, _PAD + at, load(_BARS, 0, at))
-    for source in range(len(paths)):
+    for source in range(sources):
+        new = order[: 1 if source < channels else order.size]
+        _score_epochs(power[source], new, tilted, levels[source], scores[source])
         _accumulate(scores[source], order, totals)
-        _trace_back(totals, paths[source])
-
-
-class Ridges:
-    """`power` and `levels` are sources × epochs × `ROW`, in the ring of a `History`: the channels, then the filters.
-
-    `paths` are sources × bands × the ridge's bin at each age.
-    """
-
-    def __init__(self, channels: int, most_filters: int) -> None:
-        self._channels, rows = channels, (channels + most_filters) * EPOCHS
-        self.power, self.levels, self._scores = aligned_empty(3 * rows, ROW, np.float32).reshape(3, -1, EPOCHS, ROW)
-
-    def follow(self, history: History, rows: Integers, filters: Floats) -> None:
-        """Call once for each epoch. A channel's past stands, but `filters`, which weigh `rows`, are new each time."""
-        order, channels, sources = history.order, self._channels, self._channels + len(filters)
-        channel_power(history.parts[order[0]], order[0], self.power)
-        mixed_power(history.parts[: order.size], rows, filters, self.power[channels:])
-        for new, epochs in ((slice(channels), order[:1]), (slice(channels, sources), order)):
-            _score_epochs(self.power[new], epochs, self.levels[new], self._scores[new])
-        self.paths: Integers = np.empty((sources, len(BANDS), order.size), np.intp)
-        _search(self._scores, order, self.paths)
+        _trace_back(totals, order.size, paths[source])

@@ -4,11 +4,12 @@ A row has both scales side by side, each with spare places after its bins, so th
 The `parts` of a spectrum are a row of real parts, and then one of imaginary parts.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...algorithms import Floats, Integers, kernel, step
+from ...algorithms import Floats, Integers, aligned_empty, stage_step
 from ...algorithms.linalg import COLUMNS, SINGLES, load, padded, store, zero_lanes
 from .levels import BINS, HZ
 
@@ -28,6 +29,13 @@ def as_rows(values: Floats, spare: float = 0.0) -> Floats:
     return rows.reshape(*values.shape[:-2], ROW)
 
 
+def room(*shape: int, fill: float = 0.0) -> Floats:
+    """Float32 that starts on a cache line."""
+    space = aligned_empty(1, math.prod(shape), np.float32).reshape(shape)
+    space.fill(fill)
+    return space
+
+
 _FLOOR = as_rows(np.full((1, *SCALE_HZ.shape), 1e-12))
 
 
@@ -39,38 +47,42 @@ def parts_of(quick: np.ndarray, slow: np.ndarray) -> Floats:
     return parts
 
 
-@step
+class Mixer(NamedTuple):
+    """The rows of `raw` power begin one lane in, and have zeros at each end. `weights` are in groups of three."""
+
+    raw: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, channels: int, most_filters: int) -> "Mixer":
+        rows = padded(most_filters, _MIXTURES)
+        return cls(room(rows, ROW + 2 * SINGLES), room(rows // _MIXTURES, channels, _MIXTURES))
+
+
+@stage_step
 def _smooth(raw: Floats, row: int, power: Floats, epoch: int) -> None:
-    """As the levels of the baseline are. The rows of `raw` begin one lane in, and have a zero at each end."""
+    """As the levels of the baseline are."""
     for at in range(0, ROW, SINGLES):
         sides = load(raw, row, at + SINGLES - 1) + load(raw, row, at + SINGLES + 1)
         store(power, epoch, at, _SIDE_SHARE * sides + _OWN_SHARE * load(raw, row, at + SINGLES))
 
 
-@step
-def _room(rows: int) -> Floats:
-    raw = np.empty((rows, ROW + 2 * SINGLES), np.float32)
-    for row in range(rows):
-        raw[row, SINGLES - 1] = raw[row, SINGLES + ROW] = 0
-    return raw
-
-
-@step
+@stage_step
 def _square(real: Any, imaginary: Any, raw: Floats, row: int, at: int) -> None:
     store(raw, row, at + SINGLES, real * real + imaginary * imaginary + load(_FLOOR, 0, at))
 
 
-@kernel
-def channel_power(parts: Floats, epoch: int, power: Floats) -> None:
+@stage_step
+def channel_power(raw: Floats, parts: Floats, epoch: int, power: Floats) -> None:
     """From channels × parts into one epoch of `power`, which is sources × epochs × `ROW`."""
-    raw = _room(len(parts))
     for row in range(len(parts)):
+        turn = row % len(raw)
         for at in range(0, ROW, SINGLES):
-            _square(load(parts, row, at), load(parts, row, ROW + at), raw, row, at)
-        _smooth(raw, row, power[row], epoch)
+            _square(load(parts, row, at), load(parts, row, ROW + at), raw, turn, at)
+        _smooth(raw, turn, power[row], epoch)
 
 
-@step
+@stage_step
 def _mix(parts: Floats, rows: Integers, weights: Floats, first: int, raw: Floats) -> None:
     """The power of the three mixtures from `first`, each of which weighs `rows` of `parts`."""
     for at in range(0, ROW, 2 * SINGLES):
@@ -90,16 +102,19 @@ def _mix(parts: Floats, rows: Integers, weights: Floats, first: int, raw: Floats
             _square(sums[2 * pair], sums[2 * pair + 1], raw, first + pair // 2, at + pair % 2 * SINGLES)
 
 
-@kernel
-def mixed_power(parts: Floats, rows: Integers, filters: Floats, power: Floats) -> None:
+@stage_step
+def set_filters(mixer: Mixer, filters: Floats) -> None:
+    for each in range(len(mixer.raw)):
+        group = mixer.weights[each // _MIXTURES]
+        for index in range(filters.shape[1]):
+            group[index, each % _MIXTURES] = filters[each, index] if each < len(filters) else 0
+
+
+@stage_step
+def mixed_power(mixer: Mixer, parts: Floats, rows: Integers, power: Floats) -> None:
     """From epochs × channels × parts into `power`, which is filters × epochs × `ROW`. The filters weigh `rows`."""
-    raw = _room(padded(len(filters), _MIXTURES))
-    weights = np.empty((len(raw) // _MIXTURES, rows.size, _MIXTURES), np.float32)
-    for each in range(len(raw)):
-        for index in range(rows.size):
-            weights[each // _MIXTURES, index, each % _MIXTURES] = filters[each, index] if each < len(filters) else 0
     for epoch in range(len(parts)):
-        for group in range(len(weights)):
-            _mix(parts[epoch], rows, weights[group], group * _MIXTURES, raw)
-        for each in range(len(filters)):
-            _smooth(raw, each, power[each], epoch)
+        for first in range(0, len(power), _MIXTURES):
+            _mix(parts[epoch], rows, mixer.weights[first // _MIXTURES], first, mixer.raw)
+        for each in range(len(power)):
+            _smooth(mixer.raw, each, power[each], epoch)

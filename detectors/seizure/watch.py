@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -15,8 +14,9 @@ from ...algorithms import Flags, Floats
 from ..baseline import Baseline, by_label
 from ..paroxysm import AbsoluteSumDetector, Sums
 from ..settings import DetectionSettings
-from .candidates import CandidateFinder, Candidates
-from .evidence import Evidence, EvidenceMeter
+from .candidates import Candidates
+from .evidence import Evidence
+from .features import FeatureMeter
 from .levels import FAST, LEVELS, STEP_S, THETA
 
 UNSEEN_S = 5.0
@@ -66,28 +66,26 @@ class EpochWatcher:
         self._drifts = [drift.ADWIN(clock=4), drift.ADWIN(clock=4)]
         self._quarantine: deque[_Epoch] = deque()
         self._admitted: deque[_Epoch] = deque(maxlen=60)
-        self._new_meter = partial(EvidenceMeter, labels, rate_hz)
-        self._meter, self._step = self._new_meter(), 0
-        self._finder, self._end_s = CandidateFinder(labels, settings.method), 0.0
+        self._meter, self._step, self._end_s = FeatureMeter(labels, rate_hz, settings.method), 0, 0.0
 
     def measure(
         self, clean: Floats, conditioned: Floats, rows: list[int], end_s: float, detected_s: float
     ) -> Measurement:
         """One epoch of all channels, of which only `rows` can be read."""
+        meter, is_fresh = self._meter, end_s - self._end_s > 1.5 * STEP_S
         if end_s - self._end_s > UNSEEN_S:  # What was seen before a loss must not vouch for what comes after.
-            self._meter = self._new_meter()
-            self._finder.drop_recent()
+            meter.drop_recent()
         sums = self._absolute_sum.measure(clean, rows, round(end_s * self._rate_hz))
-        levels = self._meter.levels(clean, conditioned, rows)
-        evidence = self._meter.weigh(self._levels.quantiles, sums.cautious_ratio)
-        if evidence.features["new_rhythm"] > _OVERRULING_RHYTHM and not evidence.is_benign:
+        evidence, candidates = meter.measure(
+            clean, conditioned, rows, self._levels, sums.cautious_ratio, is_fresh=is_fresh
+        )
+        if evidence.features["new_rhythm"] > _OVERRULING_RHYTHM and not meter.is_benign():
             sums = replace(sums, rebuilt=sums.cautious)
-        epoch, is_fresh = self._meter.newest, end_s - self._end_s > 1.5 * STEP_S
-        candidates = self._finder.find(epoch, evidence, self._levels.quantiles, len(self._levels), is_fresh=is_fresh)
-        self._step, self._end_s = self._step + 1, end_s
+        epoch, self._step, self._end_s = meter.epoch, self._step + 1, end_s
         # Epochs overlap by half, so every other one holds all there is.
         if self._step % 2 and not _is_suppressed(epoch.samples[epoch.readable]):
-            self._quarantine.append(_Epoch(self._step, levels, sums, (self._finder.parts, epoch.readable)))
+            levels = np.where(epoch.readable[:, None], epoch.levels, np.nan)
+            self._quarantine.append(_Epoch(self._step, levels, sums, (meter.parts, epoch.readable)))
         return Measurement(end_s, detected_s, sums, evidence, candidates, len(self._levels) < _MATURE_EPOCHS)
 
     def settle(self, is_seizing: bool) -> None:
@@ -107,7 +105,7 @@ class EpochWatcher:
     def _admit(self, epoch: _Epoch) -> None:
         self._admitted.append(epoch)
         self._levels.add(epoch.levels)
-        self._finder.components.admit(*epoch.spectra)
+        self._meter.components.admit(*epoch.spectra)
         if not epoch.sums.is_unusual:
             self._absolute_sum.background.add(epoch.sums.levels)
         widths = []
@@ -122,7 +120,7 @@ class EpochWatcher:
     def _restart(self, epochs: list[_Epoch]) -> None:
         """The state has changed: the newest epochs, flagged or not, are now what is usual."""
         self._levels.restart([epoch.levels for epoch in epochs])
-        self._finder.components.restart([epoch.spectra for epoch in epochs])
+        self._meter.components.restart([epoch.spectra for epoch in epochs])
         self._absolute_sum.background.restart([epoch.sums.levels for epoch in epochs])
 
     def state(self) -> dict[str, Any]:

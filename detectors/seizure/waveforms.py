@@ -1,12 +1,16 @@
 """The waveform of a rhythm's course, as values for the model."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms import Floats, Integers, kernel, step
+from ...algorithms import Floats, add_scaled, stage_step
 from ...algorithms.linalg import single_dot
-from .history import BAND, WIDE, WINDOW_RATE_HZ
+from .components import Filters
+from .history import BAND, WIDE, WINDOW_RATE_HZ, WINDOW_S
+from .slots import HZ_A_BIN, Slots
+from .spectrograms import room
 
 WAVEFORM = ("kurtosis", "kurtosis_3s", "wide_kurtosis", "skew", "evenness", "repetition", "slow_repetition", "beat")
 _KURTOSIS, _KURTOSIS_3S, _WIDE_KURTOSIS, _SKEW, _EVENNESS, _REPETITION, _SLOW_REPETITION, _BEAT = range(8)
@@ -15,13 +19,25 @@ _FIRST_LAG, _STOP_LAG, _BLOCK = round(0.38 * WINDOW_RATE_HZ), 2 * WINDOW_RATE_HZ
 _LEAST_POWER = np.float32(1e-6)
 
 
-@step
+class Waveforms(NamedTuple):
+    """`values` has a row for each slot. `courses` are one source's two windows, at a mean power of 1."""
+
+    values: Floats
+    courses: Floats
+    padded: Floats
+
+    @classmethod
+    def of(cls, values: Floats) -> "Waveforms":
+        return cls(values, room(2, WINDOW_S * WINDOW_RATE_HZ), room(WINDOW_S * WINDOW_RATE_HZ + _BLOCK))
+
+
+@stage_step
 def _overlap(size: int, lag: int) -> float:
     """The share of a course that an autocorrelation at this lag has, or half at the least."""
     return max(1 - lag / size, 0.5)
 
 
-@step
+@stage_step
 def _best_beat(padded: Floats, size: int) -> float:
     """The highest autocorrelation at the lags of a beat. Zeros follow the course's `size` samples."""
     best = -math.inf
@@ -37,14 +53,14 @@ def _best_beat(padded: Floats, size: int) -> float:
     return float(best) / (single_dot(padded, padded) + 1e-12)
 
 
-@step
+@stage_step
 def _unit_power(course: Floats) -> None:
     scale = np.float32(1 / (math.sqrt(single_dot(course, course) / course.size) + 1e-9))
     for index in range(course.size):
         course[index] *= scale
 
 
-@step
+@stage_step
 def _moments(course: Floats) -> tuple[float, float, float]:
     """The sums of the second, the third and the fourth power."""
     second = third = fourth = np.float32(0)
@@ -54,7 +70,7 @@ def _moments(course: Floats) -> tuple[float, float, float]:
     return float(second), float(third), float(fourth)
 
 
-@step
+@stage_step
 def _describe_sizes(band: Floats, wide: Floats, found: Floats) -> None:
     least, most, squares, cubes, fourths = math.inf, 0.0, 0.0, 0.0, 0.0
     for seconds in range(1, band.size // WINDOW_RATE_HZ + 1):
@@ -70,34 +86,56 @@ def _describe_sizes(band: Floats, wide: Floats, found: Floats) -> None:
     found[_WIDE_KURTOSIS] = math.log(fourths * wide.size / (squares * squares))
 
 
-@kernel
-def describe_waveforms(courses: Floats, sources: Integers, hz: Floats, values: Floats) -> None:
-    """Fill a row of `values` for each rhythm, which has that source and that ridge in hertz.
+@stage_step
+def _mix_course(windows: Floats, filters: Filters, each: int, course: Floats) -> None:
+    for t in range(course.size):
+        course[t] = 0
+    for index in range(filters.rows.size):
+        add_scaled(course, filters.weights[each, index], windows[filters.rows[index]])
 
-    `courses` are each source's windows, as in a `History`. Those that are used are scaled to a mean power of 1.
-    """
-    size = courses.shape[2]
-    padded = np.empty(size + _BLOCK, np.float32)
+
+@stage_step
+def _describe_source(
+    stage: Waveforms, windows: Floats, filters: Filters, source: int, channels: int, slot: int
+) -> None:
+    size, found = windows.shape[2], stage.values[slot]
+    for window in range(len(windows)):
+        course = stage.courses[window, :size]
+        if source < channels:
+            for t in range(size):
+                course[t] = windows[window, source, t]
+        else:
+            _mix_course(windows[window], filters, source - channels, course)
+        _unit_power(course)
+    band, padded = stage.courses[BAND, :size], stage.padded[: size + _BLOCK]
+    _describe_sizes(band, stage.courses[WIDE, :size], found)
     for t in range(size, padded.size):
         padded[t] = 0
-    for row in range(sources.size):
-        band, wide, found = courses[BAND, sources[row]], courses[WIDE, sources[row]], values[row]
-        first = 0
-        while sources[first] != sources[row]:
-            first += 1
-        # All but the repetition belongs to the source, whatever the rhythm.
-        if first < row:
-            for index in range(found.size):
-                found[index] = values[first, index]
-        else:
-            for window in range(len(courses)):
-                _unit_power(courses[window, sources[row]])
-            _describe_sizes(band, wide, found)
-            for at in range(_SLOW_REPETITION, _BEAT + 1):
-                for t in range(size):
-                    padded[t] = band[t] * band[t] + _LEAST_POWER - np.float32(1) if at == _BEAT else band[t]
-                found[at] = _best_beat(padded, size)
-        course = courses[WIDE if hz[row, 0] < 3 else BAND, sources[row]]
-        period = min(round(WINDOW_RATE_HZ / hz[row, 0]), _STOP_LAG - 1)
-        repeated = single_dot(course[period:], course) / _overlap(size, period)
-        found[_REPETITION] = repeated / (single_dot(course, course) + 1e-12)
+    for at in range(_SLOW_REPETITION, _BEAT + 1):
+        for t in range(size):
+            padded[t] = band[t] * band[t] + _LEAST_POWER - np.float32(1) if at == _BEAT else band[t]
+        found[at] = _best_beat(padded, size)
+
+
+@stage_step
+def _repetition(course: Floats, hz: float) -> float:
+    period = min(round(WINDOW_RATE_HZ / hz), _STOP_LAG - 1)
+    return single_dot(course[period:], course) / _overlap(course.size, period) / (single_dot(course, course) + 1e-12)
+
+
+@stage_step
+def describe_waveforms(stage: Waveforms, slots: Slots, windows: Floats, filters: Filters, channels: int) -> None:
+    """`windows` are those of a `Past`. All but the repetition belongs to the source, whatever the rhythm."""
+    for source in range(channels + len(filters.weights)):
+        first = -1
+        for slot in range(slots.sources.size):
+            if slots.sources[slot] != source:
+                continue
+            if first < 0:
+                first = slot
+                _describe_source(stage, windows, filters, source, channels, slot)
+            for index in range(stage.values.shape[1]):
+                stage.values[slot, index] = stage.values[first, index]
+            hz = slots.paths[slot, 0] * HZ_A_BIN[slot]
+            course = stage.courses[WIDE if hz < 3 else BAND, : windows.shape[2]]
+            stage.values[slot, _REPETITION] = _repetition(course, hz)

@@ -1,11 +1,13 @@
 """The compiled parts of the model's inputs, against their definitions."""
 
+import pickle
 from functools import cache
 
 import numpy as np
 import pytest
 from scipy import signal, stats
 
+from ictara.algorithms.artefacts import EyeField
 from ictara.detectors import DetectionSettings
 from ictara.detectors.paroxysm import AbsoluteSumDetector
 from ictara.detectors.scalp import Scalp
@@ -13,7 +15,7 @@ from ictara.detectors.seizure import CHANNEL, INPUTS, KIND_OF, NEEDS_BASELINE
 from ictara.detectors.seizure.history import BAND, WIDE
 from ictara.detectors.seizure.levels import BINS
 from ictara.detectors.seizure.ridges import BANDS
-from ictara.detectors.seizure.slots import BAND_OF, SCALE_OF, fill_slots
+from ictara.detectors.seizure.slots import BAND_OF, SCALE_OF, Slots, fill_slots
 from ictara.detectors.seizure.spectrograms import SCALE_HZ, WIDTH
 from ictara.detectors.seizure.watch import EpochWatcher
 
@@ -64,19 +66,17 @@ class Last:
 
     def __init__(self):
         watcher, filters = EpochWatcher(LABELS, 128, DetectionSettings()), []
-        finder = watcher._finder
-        find = finder.components.filters
-        finder.components.filters = lambda history: filters.append(find(history)) or filters[-1]
+        meter = watcher._meter
+        find = meter.components.filters
+        meter.components.filters = lambda history: filters.append(find(history)) or filters[-1]
         for end_s, epoch in epochs():
             self.candidates = watcher.measure(epoch, epoch, ROWS, end_s, end_s).candidates
             watcher.settle(end_s > SECONDS - 12)
-        self.history, self.ridges, self.components = finder._history, finder._ridges, finder.components
-        self.filters = np.vstack([np.eye(len(LABELS)), filters[-1][0] @ np.eye(len(LABELS))[ROWS]])
+        self.history, self.ridges, self.usual = meter._history.past, meter._stages.ridges, filters[-1].usual
+        self.filters = np.vstack([np.eye(len(LABELS)), filters[-1].weights @ np.eye(len(LABELS))[ROWS]])
         self.bins = complex_bins(self.history.parts[self.history.order])
         self.levels = np.log(smoothed(np.einsum("fc,ecsb->fesb", self.filters, self.bins)))
-        self.baseline, self.sources = by_scale(finder._baseline), np.empty(len(BAND_OF), np.intp)
-        given = self.ridges.levels, self.history.order, finder._baseline[1], self.ridges.paths
-        fill_slots(*given, self.candidates.readable, filters[-1][1], self.sources, np.empty(len(BAND_OF), bool))
+        self.baseline, self.sources = by_scale(meter._stages.usual.levels), meter._stages.slots.sources
         self.paths = self.ridges.paths[self.sources, BAND_OF]
 
     def expect(self, slot, **values):
@@ -91,7 +91,7 @@ def test_a_filter_has_the_past_and_the_baseline_of_its_mixture():
     seen = last()
     assert len(seen.filters) == len(LABELS) + 9
     np.testing.assert_allclose(by_scale(seen.ridges.levels[:, seen.history.order]), seen.levels, atol=1e-3)
-    usual = np.einsum("fc,ecsb->efsb", seen.filters[len(LABELS) :, ROWS], complex_bins(seen.components._usual))
+    usual = np.einsum("fc,ecsb->efsb", seen.filters[len(LABELS) :, ROWS], complex_bins(seen.usual[:, : len(ROWS)]))
     expected = np.sort(np.log(smoothed(usual)), axis=0)[[len(usual) // 2, round(0.9 * (len(usual) - 1))]]
     np.testing.assert_allclose(seen.baseline[:, len(LABELS) :], expected, atol=1e-3)
 
@@ -119,18 +119,17 @@ def test_each_ridge_is_the_best_way_through_its_spectrogram(band):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_slots_hold_the_clearest_and_the_newest_readable_channels(seed):
-    seen, ages, sources = last(), np.arange(6), np.empty(len(BAND_OF), np.intp)
+    seen, ages, filled = last(), np.arange(6), Slots.of(len(last().filters))
     # Against this baseline, the newest are not also the clearest.
     high = np.random.default_rng(seed).normal(0, 2, (len(seen.filters), 2 * WIDTH)).astype(np.float32)
-    given = seen.ridges.levels, seen.history.order, high, seen.ridges.paths, seen.candidates.readable
-    fill_slots(*given, 6, sources, np.empty(len(BAND_OF), bool))
+    fill_slots(filled, seen.ridges.levels, seen.ridges.paths, seen.history.order, high, seen.candidates.readable, 6)
     for band, (scale, _, _) in enumerate(BANDS):
         paths, levels = seen.ridges.paths[:, band, :6], seen.levels[:, :6, scale]
         peaks = np.array([peaks_of(levels[row], scale)[0][ages, paths[row]].mean() for row in ROWS])
         excess = [(levels[row] - by_scale(high)[row, scale])[ages, paths[row]][:3].mean() for row in ROWS]
         for is_new, merits in ((False, peaks), (True, 0.5 * peaks + excess)):
             slots = (band == BAND_OF) & (KIND_OF == CHANNEL) & (is_new == NEEDS_BASELINE)
-            assert sources[slots].tolist() == [ROWS[at] for at in np.argsort(-merits)[:2]]
+            assert filled.sources[slots].tolist() == [ROWS[at] for at in np.argsort(-merits)[:2]]
 
 
 def test_the_values_along_a_ridge():
@@ -164,6 +163,8 @@ def test_the_values_of_a_field():
         newer, older = course[:3].conj() @ bins[:3], course[3:].conj() @ bins[3:]
         power = np.abs(newer + older) ** 2 / (6 * np.sum(np.abs(course) ** 2))
         shares = power / power.sum()
+        whole = newer + older
+        in_phase = (whole * whole[power.argmax()].conj()).real
         left, right = shares @ scalp.hemispheres
         seen.expect(
             slot,
@@ -172,6 +173,8 @@ def test_the_values_of_a_field():
             extent=-np.log(shares @ shares * len(ROWS)),
             coherence=power.sum() / totals.sum(),
             field_steadiness=abs(np.vdot(newer, older)) / np.linalg.norm(newer) / np.linalg.norm(older),
+            travel=1 - in_phase @ in_phase / np.vdot(whole, whole).real / np.abs(whole).max() ** 2,
+            ocular=max(EyeField(LABELS).likeness(in_phase[:, None])[0], 0),
             contrast=np.log(totals.max() / np.sort(totals[ROWS])[len(ROWS) // 2]),
             one_sided=abs(left - right) / (left + right),
             temporal=shares @ scalp.regions[:, 1],
@@ -186,7 +189,7 @@ def test_the_values_of_a_waveform():
 
     seen = last()
     for slot, source in enumerate(seen.sources):
-        wide, band = (seen.filters[source] @ seen.history.windows[each] for each in (WIDE, BAND))
+        wide, band = (seen.filters[source] @ seen.history.windows[each, : len(LABELS)] for each in (WIDE, BAND))
         band, hz = band / np.sqrt(np.mean(band**2)), seen.candidates.hz[slot, 0]
         seconds = np.sum(band.reshape(6, -1) ** 2, axis=1)
         seen.expect(
@@ -200,6 +203,26 @@ def test_the_values_of_a_waveform():
             slow_repetition=repetitions(band)[24:].max(),
             beat=repetitions(band**2 - 1)[24:].max(),
         )
+
+
+def test_no_later_epoch_writes_to_what_an_earlier_one_gave():
+    watcher, kept = EpochWatcher(LABELS, 128, DetectionSettings()), []
+    for end_s, epoch in epochs():
+        measurement = watcher.measure(epoch, epoch, ROWS[end_s % 2 :], end_s, end_s)
+        given = measurement.evidence, measurement.candidates, watcher._meter.epoch, watcher._meter.parts
+        kept.append((given, pickle.dumps(given)))
+        watcher.settle(False)
+    assert all(pickle.dumps(given) == then for given, then in kept)
+
+
+def test_nothing_from_before_a_loss_is_left_in_the_features():
+    used, unused = (EpochWatcher(LABELS, 128, DetectionSettings()) for _ in range(2))
+    for end_s, epoch in epochs()[-10:]:
+        used.measure(10 * epoch, epoch, ROWS, end_s, end_s)
+    for end_s, epoch in epochs()[:2]:
+        one, other = (each.measure(epoch, epoch, ROWS, 100 + end_s, 100 + end_s) for each in (used, unused))
+        assert one.evidence == other.evidence
+        np.testing.assert_array_equal(one.candidates.inputs, other.candidates.inputs)
 
 
 def test_looking_for_movement_only_in_unusual_epochs_changes_no_flag():

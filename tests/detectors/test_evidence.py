@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 from ictara.detectors.baseline import EPOCHS, Baseline
+from ictara.detectors.seizure.jerkiness import MiddleBand, jerkiness
 from ictara.detectors.seizure.levels import BINS, HZ, MUSCLE, THETA, Spectrometer
-from ictara.detectors.seizure.rhythms import RHYTHM, Rhythms
+from ictara.detectors.seizure.rhythms import RHYTHM, Rhythms, add_rhythms, fundamental
 
 TIMES_S = np.arange(512) / 256
 
@@ -31,14 +32,24 @@ def test_bands_are_measured_after_cleaning_and_muscle_before():
 
 @pytest.mark.parametrize(("bins_a_step", "evolves"), [(0, False), (-1, True), (1, True)])
 def test_a_new_peak_is_followed_and_evolves_only_if_it_glides(bins_a_step, evolves):
-    rhythms, baseline = Rhythms(), np.zeros((4, BINS))
+    rhythms, baseline = Rhythms.of(), np.zeros((2, 4, BINS))
     for at in range(8):
         power = np.ones((4, BINS))
         power[:, peak := 20 + bins_a_step * at] = 1000
-        rhythms.add(power, power, baseline, baseline, np.ones(4, bool))
-    assert HZ[rhythms.fundamental(RHYTHM, power)] == peak / 2
+        evolution = add_rhythms(rhythms, power, power, baseline, np.ones(4, bool))
+    assert HZ[fundamental(rhythms.paths[RHYTHM], power)] == peak / 2
     assert rhythms.paths[RHYTHM].max() > 2
-    assert (rhythms.evolution > 1) == evolves
+    assert (evolution > 1) == evolves
+
+
+@pytest.mark.parametrize("rate_hz", [64, 250.4])
+def test_jerkiness_is_the_kurtosis_of_the_middle_band(rate_hz):
+    size = 2 * round(rate_hz)
+    samples = 500 + np.random.default_rng(0).standard_t(2, size).cumsum()
+    gains = np.interp(np.fft.rfftfreq(size, 1 / rate_hz), (1.5, 3, 18, 24), (0, 1, 1, 0))
+    wave = np.fft.irfft(np.fft.rfft(samples) * gains)
+    expected = np.log(np.mean(wave**4) / np.mean(wave**2) ** 2)
+    assert jerkiness(MiddleBand.of(size, rate_hz), samples) == pytest.approx(expected)
 
 
 def test_the_baseline_has_each_values_own_quantiles_and_none_for_an_unread_one():
