@@ -13,7 +13,7 @@ from ...algorithms.linalg import Separation
 from ...algorithms.separation import SLIDING_LAG_S, ComponentFollower
 from ..baseline import Baseline
 from ..settings import DetectionSettings
-from .clusters import ClusterJudge, clusters_of
+from .clusters import Clustered, ClusterJudge
 from .motion import MotionJudge
 
 # An epoch of some 500 samples cannot support more components than this.
@@ -127,14 +127,14 @@ class AbsoluteSumDetector:
         if not (self._motion and window.covariance.any()):
             return self._unknown()
         found = self._follower.fit(window)[0]
-        clusters, sizes = clusters_of(found.sources, self._rate_hz), np.abs(found.mixing)
-        kept = ~self._judge.artefacts(found.sources, found.mixing, clusters)
+        clustered, sizes = Clustered.of(found.sources, found.mixing, self._rate_hz), np.abs(found.mixing)
+        kept = ~self._judge.artefacts(clustered)
         # The reconstruction is a mixture of the kept components, so its ICA is those components.
         whole, cautious = sizes.sum(axis=1), self._separated_again(found, kept) if self._is_papers else sizes.dot(kept)
         sums = self._ratios(whole, cautious, cautious)
         if self._is_papers or (self._flags_only and not sums.is_unusual):
             return sums
-        still = ~self._motion.artefacts(found.sources, found.mixing, clusters)
+        still = ~self._motion.artefacts(clustered)
         return self._ratios(whole, cautious, sizes.dot(kept & still))
 
     def _separated_again(self, found: Separation, kept: Flags) -> Floats:

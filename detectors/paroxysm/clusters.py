@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -57,13 +58,29 @@ def clusters_of(sources: Floats, rate_hz: float) -> Integers:
     return clusters
 
 
-def is_voted(margins: Floats, power: Floats, clusters: Integers) -> Flags:
-    """Whether each source's cluster is above 0 on the whole. A member votes with the `power` it puts on the scalp."""
-    return (np.bincount(clusters, margins * power) > 0).take(clusters)
+class Clustered(NamedTuple):
+    """Sources with their maps, their `clusters`, and the `power` that each puts on the scalp.
+
+    `parts` are their spectra, with each bin's real and imaginary part in turn.
+    """
+
+    sources: Floats
+    mixing: Floats
+    clusters: Integers
+    power: Floats
+    parts: Floats
+
+    @classmethod
+    def of(cls, sources: Floats, mixing: Floats, rate_hz: float) -> "Clustered":
+        parts = np.ascontiguousarray(fft.rfft(sources)).view(sources.dtype)
+        return cls(sources, mixing, clusters_of(sources, rate_hz), np.square(mixing).sum(axis=0), parts)
+
+    def is_voted(self, margins: Floats) -> Flags:
+        """Whether each source's cluster is above 0 on the whole. A member votes with its `power`."""
+        return (np.bincount(self.clusters, margins * self.power) > 0).take(self.clusters)
 
 
 def _share_below(parts: Floats, bins: int) -> Floats:
-    """The spectra have each bin's real and imaginary part in turn."""
     below = parts[..., : 2 * bins]
     return np.vecdot(below, below) / (np.vecdot(parts, parts) + 1e-20)
 
@@ -74,16 +91,15 @@ class ClusterJudge:
     def __init__(self, labels: Sequence[str], rate_hz: float) -> None:
         self._eyes, self._rate_hz = EyeField(labels), rate_hz
 
-    def artefacts(self, sources: Floats, mixing: Floats, clusters: Integers) -> Flags:
-        spectra, bins_per_hz = np.asarray(fft.rfft(sources)), sources.shape[1] / self._rate_hz
-        parts, power = np.ascontiguousarray(spectra).view(sources.dtype), np.square(mixing).sum(axis=0)
+    def artefacts(self, clustered: Clustered) -> Flags:
+        mixing, parts, bins_per_hz = clustered.mixing, clustered.parts, clustered.sources.shape[1] / self._rate_hz
         slow = _share_below(parts, round(_MUSCLE_FROM_HZ * bins_per_hz))
-        found = is_voted(1 - _MUSCLE_SHARE - slow, power, clusters)
+        found = clustered.is_voted(1 - _MUSCLE_SHARE - slow)
         ocular = self._eyes.likeness(mixing) > _EYE_LIKENESS
         if ocular.any():
             # On so short an epoch one blink splits into several components, which are slow only when summed.
             maps = mixing[:, ocular]
             summed = maps[np.vecdot(maps, maps).argmax()].dot(parts[ocular])
             if _share_below(summed, round(_EYE_UP_TO_HZ * bins_per_hz)) > _SLOW_SHARE:
-                found |= is_voted(ocular - 0.5, power, clusters)
+                found |= clustered.is_voted(ocular - 0.5)
         return found

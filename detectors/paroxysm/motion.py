@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ...algorithms import Flags, Floats, Integers, kernel, step
-from ...algorithms.linalg import repetition
+from ...algorithms import Flags, Floats, kernel, step
+from ...algorithms.linalg import middle, repetition
 from ..scalp import Scalp
-from .clusters import is_voted
+from .clusters import Clustered
 
 _SLOW_UP_TO_HZ, _SLOW_SHARE = 2.0, 0.5
 # Cortex shows at a neighbouring electrode by at least this share, and never alike at all of them.
@@ -21,14 +21,8 @@ _LAG_RATE_HZ = 64.0
 
 
 @step
-def _is_electrode(seen: Floats, neighbours: Flags, is_referential: bool) -> bool:
-    """Whether a map is that of one electrode, or of the reference, which adds the same to every channel."""
-    common = 0.0
-    for row in range(seen.size * is_referential):
-        below = 0
-        for other in range(seen.size):
-            below += seen[other] < seen[row] or (seen[other] == seen[row] and other < row)
-        common += 0.5 * seen[row] * ((below == seen.size // 2) + (below == (seen.size - 1) // 2))
+def _is_electrode(seen: Floats, common: float, neighbours: Flags, is_referential: bool) -> bool:
+    """Whether a map is that of one electrode, or of the reference, which adds the same `common` to every channel."""
     top, whole, own = 0, 0.0, 0.0
     for row in range(seen.size):
         whole, own = whole + seen[row] ** 2, own + (seen[row] - common) ** 2
@@ -47,9 +41,9 @@ def _is_electrode(seen: Floats, neighbours: Flags, is_referential: bool) -> bool
 
 
 @kernel
-def _mark_electrodes(maps: Floats, neighbours: Flags, is_referential: bool, marks: Floats) -> None:
+def _mark_electrodes(maps: Floats, common: Floats, neighbours: Flags, is_referential: bool, marks: Floats) -> None:
     for index in range(len(maps)):
-        marks[index] = _is_electrode(maps[index], neighbours, is_referential)
+        marks[index] = _is_electrode(maps[index], common[index], neighbours, is_referential)
 
 
 class MotionJudge:
@@ -62,25 +56,28 @@ class MotionJudge:
     @classmethod
     def load(cls) -> None:
         """Load the kernels, which calm EEG never needs."""
-        _mark_electrodes(np.empty((0, 0)), np.empty((0, 0), bool), True, np.empty(0))
+        _mark_electrodes(np.empty((0, 0)), np.empty(0), np.empty((0, 0), bool), True, np.empty(0))
         repetition(np.ones((1, 1)))
 
-    def artefacts(self, sources: Floats, mixing: Floats, clusters: Integers) -> Flags:
-        size = sources.shape[1]
-        epoch_s = size / self._rate_hz
-        # Padded, so that the autocorrelation does not wrap round. Every other bin is the epoch's own.
-        spectra = np.asarray(fft.rfft(sources, 2 * size))[:, : round(_LAG_RATE_HZ * epoch_s) + 1]
-        power = np.square(np.abs(spectra))
-        slow = 2 * power[:, : 2 * round(_SLOW_UP_TO_HZ * epoch_s) : 2].sum(axis=1) / size**2
-        electrode = np.zeros(len(sources))
-        if len(mixing) >= _FEWEST_FOR_FIELD:
-            maps = np.array(mixing.T, float, order="C")
-            _mark_electrodes(maps, self._scalp.neighbours, self._scalp.is_referential, electrode)
-        voters = np.square(mixing).sum(axis=0), clusters
-        found = is_voted(slow - _SLOW_SHARE, *voters) | is_voted(electrode - 0.5, *voters)
-        if found.any():
-            lags = round(_LAG_RATE_HZ * epoch_s)
-            products = np.asarray(fft.irfft(power, 2 * lags))[:, :lags] / np.arange(lags, 0, -1, dtype=np.float32)
+    def artefacts(self, clustered: Clustered) -> Flags:
+        size, scalp = clustered.sources.shape[1], self._scalp
+        slow = clustered.parts[:, : 2 * round(_SLOW_UP_TO_HZ * (size / self._rate_hz))]
+        found = clustered.is_voted(np.vecdot(slow, slow) * (2 / size**2) - _SLOW_SHARE)
+        if len(clustered.mixing) >= _FEWEST_FOR_FIELD:
+            maps, electrode = np.array(clustered.mixing.T, float, order="C"), np.empty(len(found))
+            common = middle(maps) if scalp.is_referential else np.zeros(len(maps))
+            _mark_electrodes(maps, common, scalp.neighbours, scalp.is_referential, electrode)
+            found |= clustered.is_voted(electrode - 0.5)
+        if (suspects := np.flatnonzero(found)).size:
+            products, margins = self._autocorrelations(clustered.sources[suspects]), np.zeros(len(found))
             for height, within_s in _REPEATS:
-                found &= ~is_voted(repetition(products[:, : round(within_s * _LAG_RATE_HZ) + 1]) - height, *voters)
+                margins[suspects] = repetition(products[:, : round(within_s * _LAG_RATE_HZ) + 1]) - height
+                found &= ~clustered.is_voted(margins)
         return found
+
+    def _autocorrelations(self, sources: Floats) -> Floats:
+        """At `_LAG_RATE_HZ`. The transform is padded, so that they do not wrap round."""
+        size = sources.shape[1]
+        lags = round(_LAG_RATE_HZ * (size / self._rate_hz))
+        power = np.square(np.abs(np.asarray(fft.rfft(sources, 2 * size))[:, : lags + 1]))
+        return np.asarray(fft.irfft(power, 2 * lags))[:, :lags] / np.arange(lags, 0, -1, dtype=np.float32)

@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 from ictara.detectors import DetectionSettings
-from ictara.detectors.paroxysm import AbsoluteSumDetector, absolute_sum
+from ictara.detectors.paroxysm import AbsoluteSumDetector
 from ictara.detectors.paroxysm.clusters import clusters_of
 from ictara.evaluation import TEN_TWENTY, Scenario, Seizure, simulate
 from ictara.pipeline.chain import Chain
@@ -64,7 +64,7 @@ def test_clustering_clears_the_slow_part_of_a_jerk_along_with_its_muscle(monkeyp
         return np.median([copy.deepcopy(detector).measure(epoch + jerk, ROWS).rebuilt[T7] for jerk in jerks])
 
     clustered = rebuilt_at_t7()
-    monkeypatch.setattr(absolute_sum, "clusters_of", lambda sources, rate_hz: np.arange(len(sources)))
+    monkeypatch.setattr(f"{clusters_of.__module__}.clusters_of", lambda sources, rate_hz: np.arange(len(sources)))
     assert clustered < DetectionSettings().threshold < rebuilt_at_t7()
 
 

@@ -10,6 +10,7 @@ from ictara.algorithms.deflation import adaptive
 from ictara.algorithms.separation import ComponentFollower
 from ictara.detectors import DetectionSettings
 from ictara.detectors.paroxysm import AbsoluteSumDetector
+from ictara.detectors.paroxysm.clusters import Clustered
 from ictara.detectors.paroxysm.motion import MotionJudge
 from ictara.detectors.seizure import Learner, SeizureTracker, load_model
 from ictara.detectors.seizure.watch import EpochWatcher
@@ -79,12 +80,12 @@ def test_what_repeats_or_has_a_field_stays_a_paroxysm(name, ica):
 def test_a_sparse_montage_needs_no_field():
     source = ((POP - POP.mean()) / POP.std())[None]
     for count, is_pop in ((19, True), (4, False)):
-        found = MotionJudge(TEN_TWENTY[:count], 256).artefacts(source, np.eye(count, 1), np.zeros(1, int))
+        found = MotionJudge(TEN_TWENTY[:count], 256).artefacts(Clustered.of(source, np.eye(count, 1), 256))
         assert found.tolist() == [is_pop]
 
 
 def test_a_seizure_keeps_its_paroxysm_and_its_alert_though_every_cluster_is_taken_for_movement(monkeypatch):
-    monkeypatch.setattr(MotionJudge, "artefacts", lambda self, sources, *_: np.ones(len(sources), bool))
+    monkeypatch.setattr(MotionJudge, "artefacts", lambda self, clustered: np.ones(len(clustered.sources), bool))
     times_s = np.arange(50 * 256) / 256 - 38
     eeg = (rest(50) + 80 * TEMPORAL * signal.chirp(times_s, 6, 20, 4, phi=90) * (times_s > 0)).astype(np.float32)
     watcher, tracker = (
