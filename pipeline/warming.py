@@ -66,7 +66,7 @@ class _Trial:
     @property
     def parts(self) -> list[Job]:
         """Stages by themselves, so that they can be compiled side by side. The slowest come first."""
-        parts: list[Job] = [self._denoise, self._separate, self._find_seizures, self._find_patterns, self._judge_signal]
+        parts: list[Job] = [self._denoise, self._find_seizures, self._separate, self._find_patterns, self._judge_signal]
         return parts + [self._find_spikes] * self.detection.spikes
 
     def run(self) -> None:
