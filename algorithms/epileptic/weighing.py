@@ -107,7 +107,8 @@ def _weigh(
     for source in range(count):
         gain, target = gains[source], targets[0 if is_spike or is_leaving else source]
         if target > 0 or gain > 0:
-            own = courses[source - count, : courses.shape[1] - held + ahead]
+            # The last rows are the shares', or else the filters'.
+            own = courses[len(courses) - count + source, : courses.shape[1] - held + ahead]
             part = _filtered(own, taps[source, 0], stride, samples)
             for index in range(samples):
                 part[index] *= gain + (target - gain) * (index + 1) / samples

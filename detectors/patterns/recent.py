@@ -1,13 +1,11 @@
 """The last seconds, resampled, and the spatial filters with which to search them."""
 
-import contextlib
 import functools
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import scipy
-from scipy import fft
+from scipy import fft, linalg
 
 from ...algorithms import Floats, Integers
 from ...algorithms.linalg import eigen
@@ -54,11 +52,10 @@ def _against(count: int, reference: int) -> Integers:
 
 def _principal(covariance: Floats) -> Floats:
     """The filters of the largest components, as rows."""
-    if len(covariance) > _MOST_FOR_ALL_VECTORS:
-        # For so few of so many, Lanczos iteration takes a third of the time. It fails if all traces are flat.
-        with contextlib.suppress(scipy.sparse.linalg.ArpackError):
-            return scipy.sparse.linalg.eigsh(covariance, _PRINCIPAL, v0=covariance.diagonal())[1].T[::-1]
-    return eigen(covariance)[1][:_PRINCIPAL].astype(np.float32)
+    if (size := len(covariance)) <= _MOST_FOR_ALL_VECTORS:
+        return eigen(covariance)[1][:_PRINCIPAL].astype(np.float32)
+    # ARPACK is faster, but where the traces lack rank it draws at random, and a result would not repeat.
+    return linalg.eigh(covariance, subset_by_index=(size - _PRINCIPAL, size - 1))[1].T[::-1].astype(np.float32)
 
 
 class View:

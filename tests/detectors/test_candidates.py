@@ -215,7 +215,7 @@ def test_no_later_epoch_writes_to_what_an_earlier_one_gave():
     assert all(pickle.dumps(given) == then for given, then in kept)
 
 
-def test_nothing_from_before_a_loss_is_left_in_the_features():
+def test_the_first_epochs_after_a_loss_have_nothing_from_before_it():
     used, unused = (EpochWatcher(LABELS, 128, DetectionSettings()) for _ in range(2))
     for end_s, epoch in epochs()[-10:]:
         used.measure(10 * epoch, epoch, ROWS, end_s, end_s)
