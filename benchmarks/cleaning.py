@@ -20,6 +20,7 @@ from ictara.stream.cleaning import Cleaner
 LEAD_S = 20  # not timed: the cleaner fills its window, and ASR calibrates
 TIMED_S = 10
 LAPS = 3
+TURNS = 9  # On long chunks a lap takes a twentieth of a second, which a shared host disturbs.
 LIVE_CHUNKS_S = (1 / 32, 1 / 8, 1 / 2)
 # ASR decides once a chunk, so it is faster on longer ones, and cleans more coarsely.
 LONG_CHUNKS_S = (1, 2, 5, 10)
@@ -50,7 +51,9 @@ def compare(labels: list[str], data: np.ndarray, chunks_s: tuple[float, ...]) ->
     model.fit(data[:, : LEAD_S * 256].astype(float))
     best_s = max(LONG_CHUNKS_S, key=partial(asr_speed, model, data, 256))
     for chunk_s in (*chunks_s, best_s):
-        ours, theirs = cleaner_speed(labels, data, 256, chunk_s), asr_speed(model, data, 256, chunk_s)
+        turns = range(TURNS if chunk_s >= LIVE_CHUNKS_S[-1] else 1)
+        speeds = [(cleaner_speed(labels, data, 256, chunk_s), asr_speed(model, data, 256, chunk_s)) for _ in turns]
+        ours, theirs = np.median(speeds, axis=0)
         size = f"{chunk_s:g} s" + ", ASR's best" * (chunk_s == best_s)
         print(f"{len(data):3} channels, chunks of {size}: {ours:6.1f} × real time, {ours / theirs:.2f} × ASR")
 
