@@ -20,16 +20,14 @@ def execute(arguments: argparse.Namespace) -> None:
 
     confine_to_loopback()
     print("Ictara is research software, not a medical device.", flush=True)
-    with stop_on_signals() as flag:
-        if arguments.beds:
-            from ..children import warm_up
+    from ...pipeline import Settings, updated, warm_up
 
-            warm_up()  # The beds' imports then load while ours do.
-        from ...pipeline import Settings, updated
+    settings = updated(Settings(), {"bed": arguments.bed, "page": {"port": arguments.port}})
+    warm_up(settings)  # A bed that had to wait for its kernels would rightly alarm, but here no patient is waiting.
+    with stop_on_signals() as flag:
         from .. import demo
         from ..running import run_until
 
-        settings = updated(Settings(), {"bed": arguments.bed, "page": {"port": arguments.port}})
         about, opens = (arguments.seconds, arguments.out), not arguments.no_browser
         if arguments.beds:
             run_until(

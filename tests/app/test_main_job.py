@@ -92,6 +92,16 @@ def test_the_demo_of_a_ward_pages_its_own_pager_and_nobody_elses(monkeypatch):
     assert not stranger.tries
 
 
+@pytest.mark.parametrize("beds", [(), ("--beds", "2")])
+def test_the_demo_has_its_kernels_before_any_bed_could_alarm_for_want_of_them(beds, monkeypatch):
+    steps = []
+    monkeypatch.setattr("ictara.pipeline.warm_up", lambda _: steps.append("compiled"))
+    monkeypatch.setattr("ictara.app.running.run_until", lambda *_: steps.append("started"))
+    monkeypatch.setattr("ictara.stream.lsl.confine_to_loopback", lambda: None)
+    assert main(["demo", *beds]) == 0
+    assert steps == ["compiled", "started"]
+
+
 def test_the_demo_raises_an_alert_through_its_own_broker_with_nothing_set_up(tmp_path):
     done = ictara("demo", "--seconds", 30, "--out", tmp_path, "--bed", unique("demo"), "--no-browser")
     assert done.returncode == 0, done.stderr
