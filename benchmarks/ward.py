@@ -1,6 +1,6 @@
 """A real `ictara ward` under load: samples lost, delay, CPU and memory. It needs Linux and Mosquitto.
 
-    python benchmarks/ward.py [--beds 34] [--seconds 600] [--checkout FOLDER]
+    python benchmarks/ward.py [--beds 36] [--seconds 600] [--checkout FOLDER]
 
 Simulated amplifiers (19 channels, 256 Hz), the broker and a reader of every clean stream run beside the ward,
 on loopback. A sample's delay runs from its acquisition stamp to when the reader has it, which looks every 10 ms.
@@ -255,7 +255,7 @@ def measure(arguments: argparse.Namespace, folder: Path, stack: contextlib.ExitS
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--beds", type=int, default=34, choices=range(1, 129), metavar="N")
+    parser.add_argument("--beds", type=int, default=36, choices=range(1, 129), metavar="N")
     parser.add_argument("--seconds", type=int, default=600, choices=range(1, 3601), metavar="S")
     parser.add_argument("--chunk", type=int, default=8, choices=range(1, 65), metavar="N", help="samples in a push")
     parser.add_argument("--checkout", type=Path, metavar="FOLDER", help="measure the ward of this other clone")
