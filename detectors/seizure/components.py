@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms import Flags, Floats, Integers, aligned_empty, kernel, step
+from ...algorithms import Flags, Floats, Integers, kernel, step
 from ...algorithms.deflation import Window
 from ...algorithms.linalg import (
     SINGLES,
@@ -25,7 +25,7 @@ from ...algorithms.linalg import (
 from ...algorithms.separation import ComponentFollower
 from .history import BAND, WINDOW_RATE_HZ, History, Past
 from .ridges import BANDS
-from .spectrograms import ROW, SCALE_HZ, WIDTH, as_rows
+from .spectrograms import ROW, SCALE_HZ, WIDTH, as_rows, room
 
 _DEFLATED = 6
 MOST_FILTERS = _DEFLATED + len(BANDS)
@@ -112,8 +112,7 @@ class ComponentFinder:
         self._follower, self._channels = ComponentFollower(method, _DEFLATED, WINDOW_RATE_HZ, _MAX_RANK), channels
         self._kept: deque[tuple[Floats, Flags]] = deque(maxlen=BASELINE_EPOCHS)
         self._rows, self._admitted, self._whole = np.empty(0, np.intp), 0, b""
-        space = aligned_empty(BASELINE_EPOCHS * min(channels, _MOST_CHANNELS), 2 * ROW, np.float32)
-        self._space = space.reshape(BASELINE_EPOCHS, -1, 2 * ROW)
+        self._space = room(BASELINE_EPOCHS, min(channels, _MOST_CHANNELS), 2 * ROW)
         self.restart([])
         self.load()
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ...algorithms import Flags, Floats, Integers, aligned_empty
+from ...algorithms import Flags, Floats, Integers
 from ...algorithms.artefacts import hann
 from .levels import Spectra
-from .spectrograms import ROW, parts_of
+from .spectrograms import ROW, parts_of, room
 
 EPOCHS, WINDOW_S, WINDOW_RATE_HZ = 32, 6, 64
 WIDE, BAND = range(2)
@@ -45,7 +45,7 @@ class History:
     """`past` holds until the next `add`. `whole` are the channels that are readable all through its windows."""
 
     def __init__(self, channels: int) -> None:
-        self._parts = aligned_empty(EPOCHS * channels, 2 * ROW, np.float32).reshape(EPOCHS, channels, 2 * ROW)
+        self._parts = room(EPOCHS, channels, 2 * ROW)
         self._samples = np.empty((channels + -channels % _ROWS_AT_ONCE, 0), np.float32)
         self._readable_s = np.zeros(channels, int)
         self._count = self.heard = 0
