@@ -329,7 +329,9 @@ def test_a_press_shows_at_once_and_a_second_one_never_reaches_another_patient(br
         for name in "ab":
             central.publish(name, status(POSSIBLE, CONFIRMED))
         central.publish("c", status(POSSIBLE, SeizureEnd(70, 89, 82, end_known=True)))
-        page.clock.install()
+        # The clock moves only once a poll is drawn. A jump during one would time it out, and the banner move the tiles.
+        page.clock.install(time=0)
+        page.clock.pause_at(3600)
         assert page.goto(central.server.url).headers["cache-control"] == "no-cache", "or Back turns its sound off"
         expect(page.locator(".about")).to_have_text(
             ["for 0:20 · high"] * 2 + ["seen for 0:12, began 0:20 ago · medium"]
@@ -337,12 +339,16 @@ def test_a_press_shows_at_once_and_a_second_one_never_reaches_another_patient(br
         button = page.locator(".bed", has=page.get_by_text("a", exact=True)).locator("button")
         box = button.bounding_box()
         place = box["x"] + 20, box["y"] + 10
-        page.mouse.click(*place)
+        with page.expect_response("**/acknowledge"):
+            page.mouse.click(*place)
         assert button.text_content() == "Sending…"
         page.clock.fast_forward(4100)
         expect(page.locator(".error").first).to_contain_text("The bed has not confirmed this")
-        page.mouse.click(place[0] + 1, place[1])
+        with page.expect_response("**/acknowledge"):
+            page.mouse.click(place[0] + 1, place[1])
         central.publish("a", json.dumps(answered))
+        wait_for(lambda: any(row.bed == "a" and row.sounding == "none" for row in central.board.rows()))
+        page.clock.fast_forward(1000)
         expect(button).to_have_text("✓ Acknowledged")
         expect(page.locator("#waiting")).to_have_text("Unanswered: b, c")
         assert (page.locator("h2").all_text_contents(), button.bounding_box()) == (["a", "b", "c"], box)
@@ -354,6 +360,7 @@ def test_a_press_shows_at_once_and_a_second_one_never_reaches_another_patient(br
         assert asked == ["a", "a"]
         page.clock.fast_forward(21_000)
         expect(page.locator(".error:visible")).to_have_count(0)
+        page.clock.resume()
 
         # The page of a dead bed tells of its seizure, and the answer there is that bed's alone.
         for payload in (status(POSSIBLE), LOST):
