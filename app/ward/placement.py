@@ -108,7 +108,7 @@ class Placement:
             else:
                 report = worker.answer.reports.get(name, BedReport())
                 if self._is_late(worker):
-                    report = replace(report, pid=None, page_url="", trouble=f"Its worker {address} does not answer.")
+                    report = BedReport(None, report.restarts, f"Its worker {address} does not answer.")
             restarts = report.restarts + self._earlier_restarts[name]
             reports[name] = replace(report, restarts=restarts, trouble=report.trouble or order.cause, worker=address)
         return reports

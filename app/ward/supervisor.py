@@ -33,11 +33,9 @@ class _Slot:
     kill_at_s: float = math.inf
     page_url: str = ""
 
-    def report(self) -> BedReport:
-        child = self.child
-        return BedReport(
-            child.pid if child else None, self.restarts, self.trouble, page_url=self.page_url * bool(child)
-        )
+    def report(self, is_loading: bool) -> BedReport:
+        pid, page_url = (self.child.pid, self.page_url) if self.child else (None, "")
+        return BedReport(pid, self.restarts, self.trouble, page_url=page_url, is_loading=is_loading)
 
 
 class Supervisor:
@@ -56,7 +54,8 @@ class Supervisor:
     def tend(self, orders: Mapping[str, Order], lease_ends_s: float = math.inf) -> dict[str, BedReport]:
         """Have just these beds run, until that time on the monotonic clock. It returns at once."""
         self._wish = dict(orders), lease_ends_s
-        return {name: slot.report() for name, slot in self._slots.copy().items()}
+        is_loading = self._started_s == -math.inf  # The first start waits for the fork server.
+        return {name: slot.report(is_loading) for name, slot in self._slots.copy().items()}
 
     @property
     def is_alive(self) -> bool:

@@ -2,15 +2,18 @@ import os
 import re
 import socket
 import sys
+import threading
 import time
 from pathlib import Path
 
 import psutil
 import pytest
 
+from ictara.app.children import Child
 from ictara.app.ward.bed_process import Order
 from ictara.app.ward.supervisor import Supervisor
 from ictara.pipeline import Settings, updated
+from ictara.ui.central import BedReport
 from support.live import unique, wait_for
 from support.ward import Ward, amplifiers, fetch, has_ended
 
@@ -81,6 +84,15 @@ def test_a_bed_that_hangs_is_killed_and_started_again(supervisor, tmp_path):
     report = report_when(supervisor, orders, lambda report: report.restarts and report.pid)
     assert report.trouble == "Its process hung."
     assert has_ended(frozen)
+
+
+def test_every_bed_is_reported_as_loading_until_the_first_has_been_forked(supervisor, tmp_path, monkeypatch):
+    loaded = threading.Event()
+    monkeypatch.setattr("ictara.app.ward.supervisor.Child", lambda *order: loaded.wait(60) and Child(*order))
+    orders = orders_for(tmp_path / "a")[1] | orders_for(tmp_path / "b")[1]
+    wait_for(lambda: list(supervisor.tend(orders).values()) == [BedReport(is_loading=True)] * 2)
+    loaded.set()
+    wait_for(lambda: all(report.pid and not report.is_loading for report in supervisor.tend(orders).values()))
 
 
 def test_a_bed_that_swells_is_killed(supervisor, tmp_path):

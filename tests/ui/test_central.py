@@ -130,6 +130,18 @@ def test_a_beds_trouble_is_told_as_what_it_is_and_only_until_the_bed_has_run_aga
     assert told()[0] == "The bed cannot start."
 
 
+def test_a_ward_that_compiles_for_too_long_is_an_alarm_that_says_so():
+    board = TimedBoard("a")
+    board.hear("a", LOST.replace(b"lost", b"stopped"), True)  # from before an upgrade
+    board.report("a", BedReport(is_loading=True))
+    assert board.after(STARTING_S - 1) == ("starting", "none", "none")
+    assert board.after(1) == ("quiet", "medium", "medium")
+    (alarm,) = board.rows()[0].alarms
+    assert "`ictara compile`" in alarm.text and "still starting" in alarm.advice and "compile" not in alarm.advice
+    board.report("a", BedReport(7))
+    assert "compile" not in board.rows()[0].alarms[0].text
+
+
 def test_a_watched_beds_seizure_stands_through_the_wards_restart():
     before, board = TimedBoard(), TimedBoard(watch=["icu-*"])
     before.hear("icu-1", status(POSSIBLE, CONFIRMED), False)

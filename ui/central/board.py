@@ -16,6 +16,7 @@ WELL = ("monitoring", "no_patient")
 _MOST_BEDS = 5000
 _MOST_NAMED = 4
 _SILENT, _GO = "Nothing is heard from this bed.", "Watch the patient, and call the EEG engineer."
+_LOADING = "The ward is still starting. The first start compiles its kernels; `ictara compile` does that ahead."
 _KINDS = ("pattern", "technical", "quiet", "seizure")
 
 
@@ -44,7 +45,8 @@ class Row:
 class BedReport:
     """What the ward knows of a bed that it runs. `trouble` is why it last ended, or why it does not run.
 
-    `page_url` is where the ward's server finds its page, and is shown to nobody.
+    `page_url` is where the ward's server finds its page, and is shown to nobody. `is_loading` holds until the process
+    from which its machine's beds are forked has loaded, or compiled, their kernels.
     """
 
     pid: int | None = None
@@ -52,6 +54,7 @@ class BedReport:
     trouble: str = ""
     worker: str = ""
     page_url: str = ""
+    is_loading: bool = False
 
 
 @dataclass
@@ -87,6 +90,7 @@ class _Bed:
     trouble: str = ""
     failures: int = 0
     reported: tuple[int, str] = (0, "")
+    is_loading: bool = False
     shared: "_Shared | None" = None
 
 
@@ -131,7 +135,7 @@ class Board:
     def report(self, name: str, report: BedReport) -> None:
         """A bed whose process has ended is not starting as it should."""
         bed, before = self._beds[name], self._beds[name].reported
-        bed.reported = report.restarts + (report.pid is None), report.trouble
+        bed.reported, bed.is_loading = (report.restarts + (report.pid is None), report.trouble), report.is_loading
         if report.trouble and (report.pid is None or bed.reported != before):
             bed.excused_s, bed.trouble = -math.inf, report.trouble
             bed.failures += bed.reported != before
@@ -219,6 +223,8 @@ class Board:
 
 def _why_quiet(bed: _Bed) -> tuple[str, str]:
     """In an engineer's words, and in a nurse's where those differ."""
+    if bed.is_loading:
+        return _LOADING, "Ictara is still starting."
     if bed.trouble:
         is_hopeless = bed.failures > 1 or not bed.is_live
         return "The bed cannot start." if is_hopeless else "The bed has failed, and is being restarted.", ""

@@ -69,7 +69,7 @@ def central_routes(board: Board, feed: Feed, reports: _Reports) -> list[web.Rout
 
 
 def _described(row: Row, report: BedReport | None) -> dict[str, object]:
-    process = {key: value for key, value in vars(report or BedReport()).items() if key != "page_url"}
+    process = {key: getattr(report or BedReport(), key) for key in ("pid", "restarts", "trouble", "worker")}
     return vars(row) | {"alarms": [vars(alarm) for alarm in row.alarms], "has_page": report is not None} | process
 
 
