@@ -54,7 +54,8 @@ def _principal(covariance: Floats) -> Floats:
     """The filters of the largest components, as rows."""
     if (size := len(covariance)) <= _MOST_FOR_ALL_VECTORS:
         return eigen(covariance)[1][:_PRINCIPAL].astype(np.float32)
-    # ARPACK is faster, but where the traces lack rank it draws at random, and a result would not repeat.
+    # For so few this is quicker than `leading_eigen`. ARPACK is quicker still, but its result would not repeat where
+    # the traces lack rank.
     return linalg.eigh(covariance, subset_by_index=(size - _PRINCIPAL, size - 1))[1].T[::-1].astype(np.float32)
 
 
